@@ -1,0 +1,68 @@
+//! The choice of instruction set, made at run time.
+//!
+//! A kernel is written once, generic over [`Simd`] and `#[inline(always)]`, and [`vectorised!`]
+//! compiles it for each set. The portable build uses only what every CPU of the target has.
+
+use fearless_simd::Level;
+pub use fearless_simd::prelude::*;
+
+/// An instruction set that this CPU is known to have.
+#[derive(Clone, Copy, Debug)]
+pub enum Isa {
+    #[cfg(target_arch = "x86_64")]
+    Avx512(fearless_simd::Avx512),
+    #[cfg(target_arch = "x86_64")]
+    Avx2(fearless_simd::Avx2),
+    Portable,
+}
+
+impl Isa {
+    /// Every set that this CPU runs, fastest first. The portable one is always last.
+    pub fn available() -> impl Iterator<Item = Self> {
+        #[cfg(target_arch = "x86_64")]
+        let wide = [Level::new().as_avx512().map(Self::Avx512), Level::new().as_avx2().map(Self::Avx2)];
+        #[cfg(not(target_arch = "x86_64"))]
+        let wide: [Option<Self>; 0] = [];
+        wide.into_iter().flatten().chain([Self::Portable])
+    }
+
+    pub fn best() -> Self {
+        Self::available().next().unwrap_or(Self::Portable)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(_) => "avx512",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => "avx2",
+            Self::Portable => "portable",
+        }
+    }
+}
+
+/// Evaluates `$body` with `$simd` bound to the token of `$isa`, and that set's features enabled.
+macro_rules! vectorised {
+    ($isa:expr, $simd:pat => $body:expr) => {
+        match $isa {
+            #[cfg(target_arch = "x86_64")]
+            $crate::base::simd::Isa::Avx512(token) => $crate::base::simd::vectorised!(@with token, $simd => $body),
+            #[cfg(target_arch = "x86_64")]
+            $crate::base::simd::Isa::Avx2(token) => $crate::base::simd::vectorised!(@with token, $simd => $body),
+            #[cfg(target_arch = "x86_64")]
+            $crate::base::simd::Isa::Portable => {
+                let token = fearless_simd::Level::baseline().as_sse2().expect("x86-64 includes SSE2");
+                $crate::base::simd::vectorised!(@with token, $simd => $body)
+            }
+            #[cfg(not(target_arch = "x86_64"))]
+            $crate::base::simd::Isa::Portable => {
+                fearless_simd::dispatch!(fearless_simd::Level::baseline(), $simd => $body)
+            }
+        }
+    };
+    (@with $token:ident, $simd:pat => $body:expr) => {{
+        let $simd = $token;
+        fearless_simd::Simd::vectorize($token, #[inline(always)] || $body)
+    }};
+}
+pub(crate) use vectorised;

@@ -1,0 +1,1 @@
+//! The emulated channel: fading, measured traces, noise and front-end faults.

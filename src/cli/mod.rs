@@ -1,0 +1,78 @@
+//! The command line, one file for each subcommand.
+
+mod bench;
+mod calibrate;
+mod check;
+mod devices;
+mod load;
+mod manual;
+mod options;
+mod run;
+mod rx;
+mod sweep;
+mod tx;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::base::Result;
+
+/// A real-time adaptive MIMO-OFDM link for software-defined radios.
+///
+/// With no subcommand, runs the link.
+#[derive(Debug, Parser)]
+#[command(name = "tonefill", version, args_conflicts_with_subcommands = true)]
+#[command(after_help = "Exit status: 0 done, 1 failed, 2 bad usage or input, 3 data incomplete.")]
+struct CommandLine {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    run: run::Run,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    Run(run::Run),
+    Tx(tx::Tx),
+    Rx(rx::Rx),
+    Load(load::Load),
+    Sweep(sweep::Sweep),
+    Calibrate(calibrate::Calibrate),
+    Devices(devices::Devices),
+    Check(check::Check),
+    Bench(bench::Bench),
+    Manual(manual::Manual),
+}
+
+impl Command {
+    fn execute(self) -> Result<()> {
+        match self {
+            Self::Run(command) => command.execute(),
+            Self::Tx(command) => command.execute(),
+            Self::Rx(command) => command.execute(),
+            Self::Load(command) => command.execute(),
+            Self::Sweep(command) => command.execute(),
+            Self::Calibrate(command) => command.execute(),
+            Self::Devices(command) => command.execute(),
+            Self::Check(command) => command.execute(),
+            Self::Bench(command) => command.execute(),
+            Self::Manual(command) => command.execute(),
+        }
+    }
+}
+
+/// Runs the `tonefill` command on this process's arguments.
+pub fn run_command_line() -> ExitCode {
+    let line = CommandLine::parse();
+    crate::ui::start_logging();
+    match line.command.unwrap_or(Command::Run(line.run)).execute() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            // Standard error may be a closed pipe, and then there is nobody left to tell.
+            writeln!(std::io::stderr(), "tonefill: {error}").ok();
+            ExitCode::from(error.exit_status())
+        }
+    }
+}

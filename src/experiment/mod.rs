@@ -1,0 +1,1 @@
+//! Sweeps over any key, and their tables and plots.

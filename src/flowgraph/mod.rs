@@ -1,0 +1,1 @@
+//! The TOML file that describes a link, checked once and turned into typed settings.

@@ -1,0 +1,30 @@
+//! What the benchmarks and fuzz targets reach for. No promise of stability covers it.
+
+pub use crate::base::simd::Isa;
+pub mod coding {
+    pub use crate::coding::*;
+}
+pub mod channel {
+    pub use crate::channel::*;
+}
+pub mod loading {
+    pub use crate::loading::*;
+}
+pub mod qam {
+    pub use crate::qam::*;
+}
+pub mod phy {
+    pub use crate::phy::*;
+}
+pub mod link {
+    pub use crate::link::*;
+}
+pub mod flowgraph {
+    pub use crate::flowgraph::*;
+}
+pub mod traffic {
+    pub use crate::traffic::*;
+}
+pub mod radio {
+    pub use crate::radio::*;
+}

@@ -1,0 +1,73 @@
+//! What a flowgraph can say about the link.
+
+use strum::{EnumString, IntoStaticStr, VariantNames};
+
+use crate::coding::{Code, CodeRate};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, EnumString, IntoStaticStr, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+pub enum Role {
+    /// This process is both ends.
+    Loopback,
+    A,
+    B,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, EnumString, IntoStaticStr, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+pub enum FeedbackPath {
+    /// Bytes inside the process.
+    Direct,
+    Air,
+    Udp,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, EnumString, IntoStaticStr, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+pub enum Duplex {
+    Fdd,
+    Tdd,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Settings {
+    pub role: Role,
+    pub feedback: FeedbackPath,
+    pub duplex: Duplex,
+    pub code: Code,
+    /// `None` lets the receiver choose it with the loading.
+    pub code_rate: Option<CodeRate>,
+    /// The share of packets that may be lost before any repeat.
+    pub target_per: f64,
+    /// Bytes of a full packet, with its header and CRC.
+    pub packet_bytes: usize,
+    /// Payload symbols in a full frame. `None` follows the measured Doppler.
+    pub frame_symbols: Option<usize>,
+    /// A fixed margin over the measured thresholds. `None` lets the link learn it.
+    pub margin_db: Option<f64>,
+    /// Whole frames sent between a frame and the first one to use its direct feedback; 1 or more.
+    pub feedback_delay_frames: usize,
+    /// The share of feedback messages that is dropped on purpose.
+    pub feedback_loss: f64,
+    /// Air time with no progress after which a transfer is given up.
+    pub give_up_s: f64,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            role: Role::Loopback,
+            feedback: FeedbackPath::Direct,
+            duplex: Duplex::Fdd,
+            code: Code::Ldpc,
+            code_rate: None,
+            target_per: 0.01,
+            packet_bytes: 1536,
+            frame_symbols: None,
+            margin_db: None,
+            feedback_delay_frames: 1,
+            feedback_loss: 0.0,
+            give_up_s: 2.0,
+        }
+    }
+}

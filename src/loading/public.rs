@@ -1,0 +1,1 @@
+//! The part of loading that the library offers.

@@ -1,0 +1,48 @@
+//! What a flowgraph can say about the waveform.
+
+use strum::{EnumString, IntoStaticStr, VariantNames};
+
+use super::{Profile, ProfileName};
+use crate::base::{from_db, simd::Isa};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, EnumString, IntoStaticStr, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+pub enum Estimator {
+    /// Least squares, then Wiener smoothing in the delay domain.
+    Smoothed,
+    /// Least squares on each tone by itself.
+    Ls,
+}
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub profile: Profile,
+    pub sample_rate_hz: f64,
+    pub tx_antennas: usize,
+    pub rx_antennas: usize,
+    pub estimator: Estimator,
+    /// How far the mean power of all transmit antennas together lies under full scale.
+    pub backoff_db: f64,
+    pub isa: Isa,
+}
+
+impl Settings {
+    /// Mean power of a frame, summed over the transmit antennas; full scale is 1.
+    pub fn transmit_power(&self) -> f64 {
+        from_db(-self.backoff_db)
+    }
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            profile: Profile::named(ProfileName::Wide256),
+            sample_rate_hz: 20e6,
+            tx_antennas: 2,
+            rx_antennas: 2,
+            estimator: Estimator::Smoothed,
+            backoff_db: 12.0,
+            isa: Isa::best(),
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! One view of a running link, from which the dashboard, the rows and the JSON are all drawn.
+
+use crate::base::Complex32;
+use crate::coding::Coding;
+use crate::mimo::Scheme;
+use crate::radio::RadioEvents;
+
+/// Counts since the run began. The difference of two describes the time between them.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Totals {
+    pub air_samples: u64,
+    pub bytes_delivered: u64,
+    pub frames_sent: u64,
+    /// First transmissions.
+    pub packets_sent: u64,
+    /// First transmissions that did not arrive.
+    pub packets_lost: u64,
+    pub packets_repeated: u64,
+    /// Preambles found, this station's own apart.
+    pub preambles: u64,
+    /// Preambles that a valid header followed.
+    pub headers: u64,
+    /// Valid headers of another version of the air format.
+    pub foreign_headers: u64,
+    /// Frames whose header names a loading that this receiver does not have.
+    pub unknown_loadings: u64,
+    pub packets_received: u64,
+    pub packets_damaged: u64,
+    /// Feedback messages that this receiver made, and their bits.
+    pub feedback_made: u64,
+    pub feedback_bits: u64,
+    /// Feedback messages that reached this transmitter.
+    pub feedback_heard: u64,
+    /// Received samples, over all antennas, and how many of them were at full scale.
+    pub samples_heard: u64,
+    pub samples_clipped: u64,
+    /// Energy of the received samples, full scale being 1 a sample.
+    pub energy_heard: f64,
+    /// The part of that energy which changes with time: DC and a steady spur are left out.
+    pub varying_energy_heard: f64,
+    /// Shannon capacity in bits over `air_samples`. Only the emulator knows it; 0 elsewhere.
+    pub capacity_bits: f64,
+    pub radio: RadioEvents,
+    pub stage_seconds: StageSeconds,
+}
+
+/// Time spent working in each stage.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct StageSeconds {
+    pub transmit: f64,
+    /// The emulator or the recording.
+    pub channel: f64,
+    pub sync: f64,
+    pub estimate: f64,
+    pub detect: f64,
+    pub decode: f64,
+    pub load: f64,
+}
+
+/// What one layer of one data tone looks like.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct ToneView {
+    /// After detection, were power spread evenly.
+    pub snr_db: f32,
+    pub bits: u8,
+    /// Its share of the power of one tone, linear: the mean over tones of the sum over layers is 1.
+    pub power: f32,
+    /// A recent equalised symbol, scaled to unit mean energy.
+    pub symbol: Complex32,
+}
+
+/// Measurements are those of the last frame, and `None` until there has been one.
+#[derive(Clone, Debug, Default)]
+pub struct Snapshot {
+    pub totals: Totals,
+    pub sample_rate_hz: f64,
+    pub wall_seconds: f64,
+    pub cpu_seconds: f64,
+    /// Whether the run should keep up with the clock, but has not lately.
+    pub falling_behind: bool,
+    /// Whether this process transmits and so should hear feedback.
+    pub expects_feedback: bool,
+    /// Received signal power over noise power, across the whole sample rate.
+    pub snr_db: Option<f64>,
+    pub carrier_offset_hz: Option<f64>,
+    pub clock_offset_ppm: Option<f64>,
+    pub doppler_hz: Option<f64>,
+    pub margin_db: Option<f64>,
+    /// From the frame that a loading was chosen on to the frame that used it.
+    pub feedback_age_s: Option<f64>,
+    pub scheme: Option<Scheme>,
+    pub coding: Option<Coding>,
+    /// Coded bits in one OFDM symbol.
+    pub bits_per_symbol: f64,
+    pub layers: usize,
+    /// Indexed by `tone * layers + layer`, tones in rising order.
+    pub tones: Vec<ToneView>,
+    /// What the emulator is set to, if a [`Command`](super::Command) can change it: SNR in dB, Doppler in Hz.
+    pub emulator: Option<(f64, f64)>,
+}

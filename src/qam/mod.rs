@@ -1,0 +1,1 @@
+//! Gray QAM: coded bits to symbols, and symbols to soft values.

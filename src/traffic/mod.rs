@@ -1,0 +1,1 @@
+//! What the link carries: a test pattern, a file, UDP datagrams or IP packets.

@@ -1,0 +1,93 @@
+//! A scratch folder to run the command in, and ways to look at what it did.
+
+use std::path::PathBuf;
+use std::process::{Command, Output};
+
+use rand::{Rng, SeedableRng};
+use serde_json::Value;
+
+pub const TONEFILL: &str = env!("CARGO_BIN_EXE_tonefill");
+
+pub struct Folder(tempfile::TempDir);
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        std::fs::write(self.path(name), contents).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.path(name)).unwrap_or_else(|cause| panic!("{name}: {cause}"))
+    }
+
+    /// `tonefill` with the words of `line` as arguments, to be run in this folder.
+    pub fn command(&self, line: &str) -> Command {
+        let mut command = Command::new(TONEFILL);
+        command.args(line.split_whitespace()).current_dir(self.0.path());
+        command
+    }
+
+    pub fn run(&self, line: &str) -> Outcome {
+        self.command(line).output().unwrap().into()
+    }
+}
+
+#[derive(Debug)]
+pub struct Outcome {
+    pub status: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl From<Output> for Outcome {
+    fn from(output: Output) -> Self {
+        let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
+        Self { status: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+    }
+}
+
+impl Outcome {
+    #[track_caller]
+    pub fn succeeds(self) -> Self {
+        self.ends_with(0, &[])
+    }
+
+    /// Checks the exit status, and that standard error holds each of `words`.
+    #[track_caller]
+    pub fn ends_with(self, status: i32, words: &[&str]) -> Self {
+        assert_eq!(self.status, Some(status), "{}\n{}", self.stdout, self.stderr);
+        for word in words {
+            assert!(self.stderr.contains(word), "no {word:?} in: {}", self.stderr);
+        }
+        self
+    }
+
+    /// The last JSON line.
+    #[track_caller]
+    pub fn summary(&self) -> Value {
+        serde_json::from_str(self.stdout.lines().last().expect("a summary")).unwrap()
+    }
+
+    #[track_caller]
+    pub fn figure(&self, field: &str) -> f64 {
+        self.summary()[field].as_f64().unwrap_or_else(|| panic!("no {field} in {}", self.summary()))
+    }
+}
+
+pub fn random_bytes(count: usize, seed: u64) -> Vec<u8> {
+    let mut bytes = vec![0; count];
+    rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed).fill_bytes(&mut bytes);
+    bytes
+}
+
+/// A file of the material that lies beside the project, for tests that are ignored by default.
+pub fn shared(name: &str) -> PathBuf {
+    PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../shared").join(name)
+}
