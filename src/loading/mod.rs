@@ -3,4 +3,4 @@
 pub mod public;
 mod settings;
 
-pub use settings::{Algorithm, Settings};
+pub use settings::{Algorithm, GroupGain, Settings};

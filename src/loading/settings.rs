@@ -18,6 +18,16 @@ pub enum Algorithm {
     GroupLambert,
 }
 
+/// The gain that stands for a group of tones.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, EnumString, IntoStaticStr, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+pub enum GroupGain {
+    /// That of a tone with the group's mean capacity.
+    Equivalent,
+    /// That of its centre tone.
+    Centre,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {
     pub algorithm: Algorithm,
@@ -31,6 +41,13 @@ pub struct Settings {
     pub group_tones: usize,
     /// The extra margin that each layer keeps over the one detected after it.
     pub layer_margin_db: f64,
+    /// `loading.group_gain`: the gain that stands for a group.
+    pub group_gain: GroupGain,
+    /// `loading.tones`: how many tones `subset` and `group-lambert` keep, 1 or more. `None` lets them choose.
+    pub active_tones: Option<usize>,
+    /// `loading.frame_per`: the share of whole frames that may hold an error, between 0 and 1.
+    /// `greedy` then loads a second time if its first loading would miss that.
+    pub frame_per: Option<f64>,
 }
 
 impl Default for Settings {
@@ -42,6 +59,9 @@ impl Default for Settings {
             least_power: false,
             group_tones: 1,
             layer_margin_db: 0.0,
+            group_gain: GroupGain::Equivalent,
+            active_tones: None,
+            frame_per: None,
         }
     }
 }
