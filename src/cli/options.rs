@@ -1,1 +1,54 @@
-//! Options that several subcommands share.
+//! Arguments that several subcommands share.
+
+use std::path::PathBuf;
+
+use crate::base::Result;
+use crate::flowgraph::{Flowgraph, built_in};
+
+/// A flowgraph and the changes to it.
+#[derive(Debug, clap::Args)]
+pub struct FlowgraphChoice {
+    #[arg(value_name = "FLOWGRAPH", help = FLOWGRAPH_HELP, long_help = list_built_in())]
+    pub name_or_path: Option<PathBuf>,
+
+    /// Give a key of the flowgraph, as in channel.snr_db=15; may be repeated
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    pub overrides: Vec<String>,
+}
+
+const FLOWGRAPH_HELP: &str = "A TOML file, or the name of a built-in flowgraph";
+
+fn list_built_in() -> String {
+    let lines: Vec<String> = built_in::summaries().map(|(name, summary)| format!("{name:<13} {summary}")).collect();
+    format!("{FLOWGRAPH_HELP}:\n\n{}", lines.join("\n"))
+}
+
+impl FlowgraphChoice {
+    /// Also logs a warning for each key that would have no effect.
+    pub fn load(&self) -> Result<Flowgraph> {
+        let flowgraph = Flowgraph::load(self.name_or_path.as_deref(), &self.overrides)?;
+        flowgraph.warnings().for_each(|warning| tracing::warn!("{warning}"));
+        Ok(flowgraph)
+    }
+}
+
+/// What every command that runs a flowgraph takes.
+#[derive(Debug, clap::Args)]
+pub struct FlowgraphOptions {
+    #[command(flatten)]
+    pub flowgraph: FlowgraphChoice,
+
+    /// Seed of everything random: the same seed repeats an emulated run exactly
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    pub seed: u64,
+
+    /// Write JSON lines, of which the last is the summary
+    #[arg(long)]
+    pub json: bool,
+}
+
+impl FlowgraphOptions {
+    pub fn load(&self) -> Result<Flowgraph> {
+        self.flowgraph.load()
+    }
+}

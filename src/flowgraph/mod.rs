@@ -1,1 +1,90 @@
 //! The TOML file that describes a link, checked once and turned into typed settings.
+
+pub mod built_in;
+mod draft;
+mod format;
+mod key;
+mod keys;
+mod rules;
+#[cfg(test)]
+mod tests;
+mod tone_plan;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+pub use draft::Draft;
+pub use key::Key;
+pub use keys::tables;
+use tone_plan::TonePlan;
+
+use crate::base::Result;
+use crate::base::simd::Isa;
+use crate::channel::Trace;
+use crate::{channel, link, loading, mimo, phy, radio, traffic};
+
+/// Everything about a link. Each value is in range, and they make sense together.
+#[derive(Clone, Debug, Default)]
+pub struct Flowgraph {
+    pub phy: phy::Settings,
+    pub mimo: mimo::Settings,
+    pub loading: loading::Settings,
+    pub link: link::Settings,
+    pub channel: channel::Settings,
+    pub radio: radio::Settings,
+    pub traffic: traffic::Settings,
+    // What some keys say, which the settings above hold only the outcome of.
+    tone_plan: TonePlan,
+    trace_path: Option<PathBuf>,
+    forced_isa: Option<Isa>,
+    draft: Draft,
+}
+
+impl Flowgraph {
+    /// A file, a built-in flowgraph or the defaults, with `KEY=VALUE` overrides on top.
+    pub fn load(name_or_path: Option<&Path>, overrides: &[String]) -> Result<Self> {
+        let mut draft = name_or_path.map(Draft::open).transpose()?.unwrap_or_default();
+        draft.set_all(overrides)?;
+        Self::from_draft(draft)
+    }
+
+    /// Checks a draft, reading the trace that it names.
+    pub fn from_draft(draft: Draft) -> Result<Self> {
+        Self::build(draft, read_trace)
+    }
+
+    /// The same, with the only file access left to the caller.
+    pub fn build(draft: Draft, read_trace: impl FnOnce(&Path) -> Result<Arc<Trace>>) -> Result<Self> {
+        let mut flowgraph = Self::default();
+        draft.apply(&mut flowgraph)?;
+        flowgraph.draft = draft;
+        flowgraph.settle(read_trace)?;
+        Ok(flowgraph)
+    }
+
+    /// The keys that were given, with further `KEY=VALUE` overrides, checked afresh. The trace is not read again.
+    pub fn with(&self, overrides: &[String]) -> Result<Self> {
+        let mut draft = self.draft.clone();
+        draft.set_all(overrides)?;
+        Self::build(draft, |path| match &self.channel.trace {
+            Some(trace) if self.trace_path.as_deref() == Some(path) => Ok(trace.clone()),
+            _ => read_trace(path),
+        })
+    }
+
+    /// Whether the file or an override gave this key, such as `phy.rx`.
+    pub fn is_given(&self, key: &str) -> bool {
+        self.draft.is_given(key)
+    }
+
+    /// A line for each key that was given, but that nothing in this configuration reads.
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        keys::KEYS.iter().filter(|key| self.is_given(key.name)).filter_map(|key| {
+            Some(format!("{} has no effect: it is read only with {}", self.draft.cite(key.name), key.unmet_need(self)?))
+        })
+    }
+}
+
+fn read_trace(path: &Path) -> Result<Arc<Trace>> {
+    Err(crate::base::Error::BadInput(format!("{}: reading traces is not built yet", path.display())))
+}

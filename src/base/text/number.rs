@@ -11,6 +11,8 @@ pub enum Unit {
     Ratio,
     Hertz,
     Seconds,
+    Milliseconds,
+    Nanoseconds,
     Decibels,
     Ppm,
     Degrees,
@@ -23,10 +25,24 @@ impl Unit {
             Self::None | Self::Ratio => "",
             Self::Hertz => "Hz",
             Self::Seconds => "s",
+            Self::Milliseconds => "ms",
+            Self::Nanoseconds => "ns",
             Self::Decibels => "dB",
             Self::Ppm => "ppm",
             Self::Degrees => "degrees",
         }
+    }
+
+    /// `value` as people write it, and as [`number`] reads it back: `20 MHz`.
+    pub fn show(self, value: f64) -> String {
+        let prefixes: &[(i32, &str)] = match self {
+            Self::Hertz => &[(9, "G"), (6, "M"), (3, "k")],
+            Self::Seconds => &[(0, ""), (-3, "m"), (-6, "µ"), (-9, "n")],
+            _ => &[],
+        };
+        let fitting = prefixes.iter().find(|(exponent, _)| shift(value, -exponent).abs() >= 1.0);
+        let (exponent, prefix) = fitting.unwrap_or(&(0, ""));
+        format!("{} {prefix}{}", shift(value, -exponent), self.symbol()).trim_end().to_owned()
     }
 
     /// The power of ten that `suffix` stands for, if it is a way to write this unit.
@@ -36,6 +52,8 @@ impl Unit {
             Self::Ratio => return (suffix == "%").then_some(-2),
             Self::Hertz => return frequency_exponent(suffix),
             Self::Seconds => return time_exponent(suffix),
+            Self::Milliseconds => return Some(time_exponent(suffix)? + 3),
+            Self::Nanoseconds => return Some(time_exponent(suffix)? + 9),
             Self::Decibels => &["dB", "dBc", "dBFS"],
             Self::Ppm => &["ppm"],
             Self::Degrees => &["°", "deg", "degree", "degrees"],
@@ -80,9 +98,12 @@ pub fn number(text: &str, unit: Unit) -> Result<f64, String> {
         "" => format!("{shown} should be a plain number, with no unit"),
         symbol => format!("{shown} should be in {symbol}"),
     })?;
-    // Scaling the decimal text rounds once, so 2.41 GHz is exactly 2.41e9.
-    let scaled = format!("{value}e{exponent}").parse::<f64>();
-    scaled.ok().filter(|value| value.is_finite()).ok_or_else(|| format!("{shown} is too large"))
+    Some(shift(value, exponent)).filter(|value| value.is_finite()).ok_or_else(|| format!("{shown} is too large"))
+}
+
+/// Moves the decimal point. Doing so in text rounds once, so 2.41 GHz is exactly 2.41e9.
+fn shift(value: f64, exponent: i32) -> f64 {
+    format!("{value}e{exponent}").parse().unwrap_or(value)
 }
 
 #[cfg(test)]
@@ -97,7 +118,22 @@ mod tests {
         }
         assert_eq!(number("−25 dB", Unit::Decibels), Ok(-25.0));
         assert_eq!(number("50 ns", Unit::Seconds), Ok(50e-9));
+        assert_eq!(number("0.3 µs", Unit::Nanoseconds), Ok(300.0));
         assert_eq!(number("1.1 %", Unit::Ratio), Ok(0.011));
+    }
+
+    #[test]
+    fn what_is_shown_reads_back() {
+        for (value, unit, text) in [
+            (2.41e9, Unit::Hertz, "2.41 GHz"),
+            (-0.5, Unit::Hertz, "-0.5 Hz"),
+            (60e-6, Unit::Seconds, "60 µs"),
+            (0.0, Unit::Seconds, "0 s"),
+            (0.01, Unit::Ratio, "0.01"),
+        ] {
+            assert_eq!(unit.show(value), text);
+            assert_eq!(number(text, unit), Ok(value));
+        }
     }
 
     #[test]

@@ -1,0 +1,94 @@
+//! The keys of the radio and of the traffic.
+
+use crate::base::text::Unit::{Decibels, Hertz, Milliseconds, Seconds};
+use crate::flowgraph::format::{DeviceArguments, FilePath, Parsed, Real, Text, Whole, or_auto, or_none};
+use crate::flowgraph::key::{Condition, Key};
+use crate::link::{Duplex, Role};
+use crate::traffic::{InterfaceAddress, UdpAddress};
+
+const DEVICE: Condition = Condition("a SoapySDR radio.device", |f| !f.radio.is_emulator());
+const TIMED: Condition = Condition("a SoapySDR radio.device, or link.role a or b", |f| {
+    !f.radio.is_emulator() || f.link.role != Role::Loopback
+});
+const TWO_CARRIERS: Condition = Condition("a SoapySDR radio.device, link.role a or b, and link.duplex fdd", |f| {
+    !f.radio.is_emulator() && f.link.role != Role::Loopback && f.link.duplex == Duplex::Fdd
+});
+const SHARED_AIR: Condition =
+    Condition("radio.device emulator and link.role a or b", |f| f.radio.is_emulator() && f.link.role != Role::Loopback);
+const CARRIER: Real = Real(1e3..=1e11, Hertz);
+const GAIN: Real = Real(-100.0..=150.0, Decibels);
+const NAME: Text = Text(1..=255);
+
+pub fn radio() -> Vec<Key> {
+    vec![
+        Key::new("radio.device", DeviceArguments("emulator"), |f| &mut f.radio.device)
+            .help("The emulator, or SoapySDR arguments such as `driver=uhd`."),
+        Key::new("radio.frequency_hz", or_none(CARRIER), |f| &mut f.radio.frequency_hz)
+            .help("The carrier. In FDD, the one that role a transmits on. A real radio needs it.")
+            .only_with(DEVICE),
+        Key::new("radio.reverse_frequency_hz", or_none(CARRIER), |f| &mut f.radio.reverse_frequency_hz)
+            .help("The carrier that role b transmits on.")
+            .only_with(TWO_CARRIERS),
+        Key::new("radio.tx_gain_db", or_none(GAIN), |f| &mut f.radio.tx_gain_db)
+            .help("Transmit gain, on the device's own scale. A real radio needs it.")
+            .only_with(DEVICE),
+        Key::new("radio.rx_gain_db", or_auto(GAIN), |f| &mut f.radio.rx_gain_db)
+            .help("Receive gain, on the device's own scale. Auto is the middle of its range.")
+            .only_with(DEVICE),
+        Key::new("radio.tx_port", or_auto(NAME), |f| &mut f.radio.tx_port)
+            .help("The transmit port, as `tonefill devices` names it. Auto chooses by frequency.")
+            .only_with(DEVICE),
+        Key::new("radio.rx_port", or_auto(NAME), |f| &mut f.radio.rx_port)
+            .help("The receive port, named and chosen in the same way.")
+            .only_with(DEVICE),
+        Key::new("radio.bandwidth_hz", or_auto(Real(1e3..=1e9, Hertz)), |f| &mut f.radio.bandwidth_hz)
+            .help("The analog filters. Auto follows the sample rate.")
+            .only_with(DEVICE),
+        Key::new("radio.clock_source", or_auto(NAME), |f| &mut f.radio.clock_source)
+            .help("Such as `external` or `gpsdo`. Auto leaves the device's choice.")
+            .only_with(DEVICE),
+        Key::new("radio.stream_args", DeviceArguments(""), |f| &mut f.radio.stream_args)
+            .help("SoapySDR stream arguments.")
+            .only_with(DEVICE),
+        Key::new("radio.lead_s", or_auto(Real(1e-4..=1.0, Seconds)), |f| &mut f.radio.lead_s)
+            .help("How far ahead a burst is scheduled. Auto is 10 ms on a device and 2 ms on the emulated air.")
+            .only_with(TIMED),
+        Key::new("radio.burst_padding_s", Real(0.0..=0.01, Seconds), |f| &mut f.radio.burst_padding_s)
+            .help("Silence before a burst, in which a transmitter settles.")
+            .only_with(TIMED),
+        Key::new("radio.air", NAME, |f| &mut f.radio.air)
+            .help("The emulated air that two stations share: a name, or a folder if it holds a `/`.")
+            .only_with(SHARED_AIR),
+        Key::new("radio.calibration", or_none(FilePath), |f| &mut f.radio.calibration)
+            .help("A profile that `tonefill calibrate` wrote."),
+        Key::new("radio.record", or_none(FilePath), |f| &mut f.radio.record)
+            .help("A SigMF recording to write the received samples to."),
+    ]
+}
+
+const UDP: Parsed<UdpAddress> = Parsed("a port on loopback, ADDRESS:PORT", |address| address.0.to_string());
+const NETWORK: Parsed<InterfaceAddress> =
+    Parsed("ADDRESS/PREFIX", |interface| format!("{}/{}", interface.address, interface.prefix_bits));
+const TUN: Condition = Condition("a traffic.tun", |f| f.traffic.tun.is_some());
+
+pub fn traffic() -> Vec<Key> {
+    vec![
+        Key::new("traffic.udp_listen", or_none(UDP), |f| &mut f.traffic.udp_listen)
+            .help("Datagrams that arrive here cross the link."),
+        Key::new("traffic.udp_forward", or_none(UDP), |f| &mut f.traffic.udp_forward)
+            .help("Datagrams that have crossed the link are sent here."),
+        Key::new("traffic.tun", or_none(NETWORK), |f| &mut f.traffic.tun)
+            .help("Creates a TUN interface with this address, such as `10.77.0.1/24`."),
+        Key::new("traffic.tun_name", or_auto(Text(1..=15)), |f| &mut f.traffic.tun_name)
+            .help("The interface's name. Auto is the first free `tonefillN`.")
+            .only_with(TUN),
+        Key::new("traffic.tun_mtu", Whole(576..=u16::MAX), |f| &mut f.traffic.tun_mtu)
+            .help("The interface's largest packet, in bytes.")
+            .only_with(TUN),
+        Key::new("traffic.queue_ms", Real(1.0..=1e4, Milliseconds), |f| &mut f.traffic.queue_ms)
+            .help("How long datagrams may queue for the link before some are dropped.")
+            .only_with(Condition("a traffic.tun or traffic.udp_listen", |f| {
+                f.traffic.tun.is_some() || f.traffic.udp_listen.is_some()
+            })),
+    ]
+}

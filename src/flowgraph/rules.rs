@@ -1,0 +1,127 @@
+//! What keys mean together: defaults that follow from other keys, and combinations that have no meaning.
+
+use std::fmt::Display;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::Flowgraph;
+use super::tone_plan::TonePlan;
+use crate::base::simd::Isa;
+use crate::base::{Error, Result};
+use crate::channel::{Model, Trace};
+use crate::coding::Code;
+use crate::link::{FeedbackPath, Role};
+use crate::loading::Algorithm;
+use crate::mimo::Scheme;
+
+impl Flowgraph {
+    /// Fills in what follows from the keys that were given, and checks the whole.
+    pub(super) fn settle(&mut self, read_trace: impl FnOnce(&Path) -> Result<Arc<Trace>>) -> Result<()> {
+        self.imply_defaults();
+        self.plan_tones()?;
+        if self.channel.model == Model::Trace && self.radio.is_emulator() {
+            self.follow_trace(read_trace)?;
+        }
+        self.check_link()?;
+        self.check_scheme()?;
+        self.check_channel()?;
+        self.check_loading()
+    }
+
+    /// The most layers that the scheme can send.
+    pub fn layers(&self) -> usize {
+        match self.mimo.scheme {
+            Some(Scheme::Stbc | Scheme::BeamAlamouti) => 1,
+            Some(Scheme::Multiuser) => self.mimo.users,
+            Some(Scheme::Vblast | Scheme::Svd | Scheme::Wsfc) | None => self.phy.tx_antennas.min(self.phy.rx_antennas),
+        }
+    }
+
+    /// An error that names `key`, and the place where it was given.
+    pub fn refuse(&self, key: &str, cause: impl Display) -> Error {
+        Error::BadInput(format!("{}: {cause}", self.draft.cite(key)))
+    }
+
+    /// The same, for a cause that lies in whichever of `keys` were given.
+    fn refuse_given(&self, keys: &[&str], cause: impl Display) -> Error {
+        let cited: Vec<String> = keys.iter().filter(|key| self.is_given(key)).map(|key| self.draft.cite(key)).collect();
+        Error::BadInput(format!("{}: {cause}", cited.join(", with ")))
+    }
+
+    fn imply_defaults(&mut self) {
+        if self.link.role != Role::Loopback && !self.is_given("link.feedback") {
+            self.link.feedback = FeedbackPath::Air;
+        }
+        if self.mimo.scheme == Some(Scheme::Wsfc) && !self.is_given("coding.code") {
+            self.link.code = Code::Conv;
+        }
+        if self.is_given("loading.bits") && !self.is_given("loading.algorithm") {
+            self.loading.algorithm = Algorithm::Fixed;
+        }
+        if self.trace_path.is_some() && !self.is_given("channel.model") {
+            self.channel.model = Model::Trace;
+        }
+        self.phy.isa = self.forced_isa.unwrap_or_else(Isa::best);
+    }
+
+    fn plan_tones(&mut self) -> Result<()> {
+        let full = self.tone_plan.full_profile().map_err(|cause| self.refuse_given(&TonePlan::KEYS, cause))?;
+        let profile = full.without_tones(&self.tone_plan.tones_off);
+        self.phy.profile = profile.map_err(|cause| self.refuse("phy.tones_off", cause))?;
+        Ok(())
+    }
+
+    fn follow_trace(&mut self, read_trace: impl FnOnce(&Path) -> Result<Arc<Trace>>) -> Result<()> {
+        let missing = || self.refuse("channel.model", "trace needs channel.trace, the path of an .npy file");
+        let path = self.trace_path.as_deref().ok_or_else(missing)?;
+        let trace = read_trace(path).map_err(|cause| self.refuse("channel.trace", cause))?;
+        self.channel.trace = Some(trace);
+        Ok(())
+    }
+
+    fn check_link(&self) -> Result<()> {
+        if self.link.role != Role::Loopback && self.link.feedback == FeedbackPath::Direct {
+            let cause = "direct feedback stays inside one process, and roles a and b are two. Use air or udp";
+            return Err(self.refuse("link.feedback", cause));
+        }
+        if self.mimo.scheme == Some(Scheme::Wsfc) && self.link.code != Code::Conv {
+            return Err(self.refuse("coding.code", "wsfc cancels layers inside a Viterbi decoder, so it needs conv"));
+        }
+        Ok(())
+    }
+
+    fn check_scheme(&self) -> Result<()> {
+        let (tx, rx, users) = (self.phy.tx_antennas, self.phy.rx_antennas, self.mimo.users);
+        let Some(scheme) = self.mimo.scheme else { return Ok(()) };
+        let need = match scheme {
+            Scheme::Stbc | Scheme::BeamAlamouti | Scheme::Wsfc if tx < 2 => {
+                "codes across antennas, so it needs 2 or more to transmit".into()
+            }
+            Scheme::Wsfc if rx < tx => "sends a layer from each antenna, so it needs as many to receive".into(),
+            Scheme::Multiuser if users > tx.min(rx) => {
+                format!("needs an antenna at each end for each of its {users} users (mimo.users)")
+            }
+            _ => return Ok(()),
+        };
+        let name: &str = scheme.into();
+        Err(self.refuse("mimo.scheme", format!("{name} {need}, but phy.tx is {tx} and phy.rx is {rx}")))
+    }
+
+    fn check_channel(&self) -> Result<()> {
+        let limit_hz = self.phy.sample_rate_hz / 2.0;
+        let offsets = [
+            ("channel.carrier_offset_hz", self.channel.carrier_offset_hz),
+            ("channel.spur_hz", self.channel.spur_hz.unwrap_or(0.0)),
+        ];
+        match offsets.iter().find(|(_, offset_hz)| offset_hz.abs() > limit_hz) {
+            Some((key, _)) => {
+                Err(self.refuse(key, format!("it must be within half of phy.sample_rate: ±{limit_hz} Hz")))
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn check_loading(&self) -> Result<()> {
+        Ok(())
+    }
+}
