@@ -2,20 +2,64 @@
 
 use strum::{EnumString, IntoStaticStr, VariantArray, VariantNames};
 
+use super::{Allocation, Allocator, Goal, Problem, Table};
+
+/// A way to choose the bits and the power of each subchannel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, EnumString, IntoStaticStr, VariantArray, VariantNames)]
 #[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Algorithm {
+    /// Chooses the code rate together with the loading, so only the link can run it.
     MutualInformation,
+    /// The same bits everywhere.
     Fixed,
+    /// Hughes-Hartogs: always takes the step with the least extra power per extra bit.
     Greedy,
+    /// Swaps bits between subchannels until no swap saves power.
     LevinCampello,
+    /// Chow, Cioffi and Bingham: rounds each subchannel's capacity at a common margin.
     Chow,
+    /// Starts with the largest size on the best tones, and spreads out while that saves power.
     Piazzo,
+    /// Starts with the smallest size, and moves bits from the worst tones to the best by bisection.
     Ubaa,
+    /// Rounds the closed-form solution for real numbers of bits.
     Lagrange,
+    /// One size on the best tones, and nothing on the rest.
     Subset,
+    /// Three sizes on three groups of the best tones, with the powers that give the fewest errors.
     GroupLambert,
+}
+
+impl Algorithm {
+    pub(crate) fn name(self) -> &'static str {
+        self.into()
+    }
+
+    /// The sizes, in bits, that the link offers this algorithm.
+    pub(crate) fn sizes(self) -> &'static [u8] {
+        match self {
+            Self::Piazzo | Self::Ubaa | Self::GroupLambert => &[0, 2, 4, 6],
+            Self::Subset => &[0, 2, 4, 6, 8, 10],
+            Self::Chow => &[0, 1, 2, 3, 4, 5, 6, 7, 8],
+            _ => &[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10],
+        }
+    }
+
+    /// Whether it is defined only for a given rate.
+    pub(crate) fn needs_rate(self) -> bool {
+        !matches!(self, Self::MutualInformation | Self::Fixed | Self::Greedy | Self::LevinCampello)
+    }
+
+    /// Whether all layers of a tone carry the same bits.
+    pub(crate) fn loads_whole_tones(self) -> bool {
+        matches!(self, Self::Piazzo | Self::Ubaa | Self::Subset | Self::GroupLambert)
+    }
+
+    /// Whether it is defined only for three equally spaced sizes above 0.
+    pub(crate) fn needs_three_sizes(self) -> bool {
+        matches!(self, Self::Piazzo | Self::Ubaa | Self::GroupLambert)
+    }
 }
 
 /// The gain that stands for a group of tones.
@@ -63,5 +107,62 @@ impl Default for Settings {
             active_tones: None,
             frame_per: None,
         }
+    }
+}
+
+impl Settings {
+    /// What these settings ask for, when `power` is there to be spent.
+    pub fn goal(&self, power: f64) -> Goal {
+        match self.rate_bits {
+            None => Goal::MostBits { power },
+            Some(bits) if self.least_power => Goal::LeastPower { bits },
+            Some(bits) => Goal::LeastErrors { bits, power },
+        }
+    }
+
+    /// Says why these settings have no meaning on `tones` by `layers`, or why their rate cannot be carried there.
+    pub fn check(&self, tones: usize, layers: usize) -> Result<(), String> {
+        self.check_combination(tones)?;
+        let Some(rate) = self.rate_bits else { return Ok(()) };
+        let sizes = self.algorithm.sizes();
+        let snr: Vec<f64> = sizes.iter().map(|&bits| f64::from(bits).exp2() - 1.0).collect();
+        let table = Table::new(sizes, &snr).map_err(|error| error.to_string())?;
+        let flat = Problem { gains: &vec![1.0; tones * layers], layers, table: &table, goal: self.goal(1.0) };
+        Allocator::new(self).allocate(&flat, &mut Allocation::default()).map_err(|unreachable| {
+            let (name, group) = (self.algorithm.name(), self.group_tones);
+            let groups = if group > 1 { format!(" in groups of {group}") } else { String::new() };
+            format!(
+                "loading.rate: {name} cannot put {rate} bits on {tones} tones{groups} by {layers} layers: {unreachable}"
+            )
+        })
+    }
+
+    fn check_combination(&self, tones: usize) -> Result<(), String> {
+        use Algorithm::{Fixed, Greedy, GroupLambert, Subset};
+        let (algorithm, name, has_rate) = (self.algorithm, self.algorithm.name(), self.rate_bits.is_some());
+        let reason = if algorithm.needs_rate() && !has_rate {
+            format!("loading.algorithm: {name} shares out a given rate, so it needs loading.rate")
+        } else if self.least_power && !has_rate {
+            "loading.least_power: the least power is that for a given rate, so it needs loading.rate".into()
+        } else if self.rate_bits == Some(0) {
+            "loading.rate: a symbol must carry at least 1 bit".into()
+        } else if !(1..=tones).contains(&self.group_tones) {
+            format!("loading.group: a group has 1 to {tones} tones, not {}", self.group_tones)
+        } else if algorithm == Fixed && !algorithm.sizes()[1..].contains(&self.fixed_bits) {
+            format!("loading.bits: a tone carries 1 to 10 bits, not {}", self.fixed_bits)
+        } else if algorithm == Fixed && self.layer_margin_db != 0.0 && !self.least_power {
+            "loading.layer_margin_db: fixed gives every layer the same bits and power, so it keeps no margin".into()
+        } else if self.active_tones.is_some() && !matches!(algorithm, Subset | GroupLambert) {
+            format!("loading.tones: only subset and group-lambert keep a given number of tones, not {name}")
+        } else if self.active_tones.is_some_and(|active| !(1..=tones).contains(&active)) {
+            format!("loading.tones: 1 to {tones} tones can be kept")
+        } else if self.frame_per.is_some() && (algorithm != Greedy || has_rate) {
+            "loading.frame_per: it lowers the rate that greedy chooses, so it needs greedy and no loading.rate".into()
+        } else if self.frame_per.is_some_and(|per| !(per > 0.0 && per < 1.0)) {
+            "loading.frame_per: a share of frames lies between 0 and 1".into()
+        } else {
+            return Ok(());
+        };
+        Err(reason)
     }
 }
