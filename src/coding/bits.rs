@@ -1,0 +1,32 @@
+//! Between packed bytes and one value for each bit.
+
+use fearless_simd::{i8x64, mask8x64, u8x64};
+
+use crate::base::simd::*;
+
+/// Fills `bits` with the bits of `bytes`, which must have enough of them.
+#[inline(always)]
+pub fn unpack<S: Simd>(simd: S, bytes: &[u8], bits: &mut [u8]) {
+    let (vectors, rest) = bits.as_chunks_mut::<64>();
+    for (vector, word) in vectors.iter_mut().zip(bytes.as_chunks().0) {
+        let ones = mask8x64::from_bitmask(simd, u64::from_le_bytes(*word));
+        ones.select(u8x64::splat(simd, 1), u8x64::splat(simd, 0)).store_array(vector);
+    }
+    let rest_bytes = &bytes[8 * vectors.len()..];
+    for (index, bit) in rest.iter_mut().enumerate() {
+        *bit = rest_bytes[index / 8] >> (index % 8) & 1;
+    }
+}
+
+/// Packs the likelier value of each bit. An erasure reads as 0.
+#[inline(always)]
+pub fn decide<S: Simd>(simd: S, soft: &[i8], bytes: &mut [u8]) {
+    let (words, rest) = bytes.as_chunks_mut::<8>();
+    let (vectors, rest_soft) = soft.as_chunks::<64>();
+    for (word, vector) in words.iter_mut().zip(vectors) {
+        *word = i8x64::load_array_ref(simd, vector).simd_lt(0).to_bitmask().to_le_bytes();
+    }
+    for (byte, values) in rest.iter_mut().zip(rest_soft.chunks(8)) {
+        *byte = values.iter().rfold(0, |byte, &value| byte << 1 | u8::from(value < 0));
+    }
+}

@@ -1,0 +1,95 @@
+//! A codeword's soft values, read as the cost of each branch of the trellis.
+
+use super::{TAIL_BITS, bits_sent, puncturing};
+use crate::coding::CodeRate;
+
+/// What a step costs a path, one byte for each value of [`super::outputs`], lowest first.
+pub type BranchCosts = u32;
+
+/// Before and after the codeword the encoder rests in state 0, so any other output is impossible.
+const AT_REST: BranchCosts = u32::from_le_bytes([0, u8::MAX, u8::MAX, u8::MAX]);
+/// The cost of contradicting one bit, in half nats, is held to this, so that an 8-bit metric has room for eight.
+const MAX_BIT_COST: u32 = 31;
+
+/// The share of outputs A and B in the costs, for each soft value.
+static COSTS: [[BranchCosts; 256]; 2] = {
+    let mut costs = [[0; 256]; 2];
+    let mut index = 0;
+    while index < 256 {
+        let soft = index as i8;
+        let half_nats = (soft.unsigned_abs() as u32).div_ceil(2);
+        let cost = if half_nats < MAX_BIT_COST { half_nats } else { MAX_BIT_COST };
+        costs[0][index] = cost * u32::from_le_bytes(if soft < 0 { [1, 0, 1, 0] } else { [0, 1, 0, 1] });
+        costs[1][index] = cost * u32::from_le_bytes(if soft < 0 { [1, 1, 0, 0] } else { [0, 0, 1, 1] });
+        index += 1;
+    }
+    costs
+};
+
+#[inline(always)]
+fn branch_costs([a, b]: [i8; 2]) -> BranchCosts {
+    COSTS[0][usize::from(a.cast_unsigned())] + COSTS[1][usize::from(b.cast_unsigned())]
+}
+
+pub struct Received<'a> {
+    rate: CodeRate,
+    soft: &'a [i8],
+    steps: usize,
+}
+
+impl<'a> Received<'a> {
+    pub fn new(rate: CodeRate, soft: &'a [i8], bytes: usize) -> Self {
+        Self { rate, soft, steps: 8 * bytes + TAIL_BITS }
+    }
+
+    pub fn steps(&self) -> usize {
+        self.steps
+    }
+
+    /// The soft values of outputs A and B at each step from `first_step` on, with erasures for those not sent.
+    pub fn pairs(&self, first_step: usize) -> impl Iterator<Item = [i8; 2]> {
+        let pattern = puncturing(self.rate);
+        let mut soft = self.soft[bits_sent(self.rate, first_step)..].iter().copied();
+        let sent = pattern.iter().cycle().skip(first_step % pattern.len()).take(self.steps - first_step);
+        sent.map(move |sent| sent.map(|sent| if sent { soft.next().unwrap_or(0) } else { 0 }))
+    }
+
+    /// Fills `costs` for the steps from `first_step` on, which may lie outside the codeword.
+    pub fn costs(&self, first_step: isize, costs: &mut [BranchCosts]) {
+        let (before, costs) = costs.split_at_mut(first_step.min(0).unsigned_abs());
+        let first_step = first_step.max(0).unsigned_abs().min(self.steps);
+        let (inside, after) = costs.split_at_mut(costs.len().min(self.steps - first_step));
+        before.fill(AT_REST);
+        after.fill(AT_REST);
+        match self.rate {
+            CodeRate::Half => self.costs_inside::<1, 2>(CodeRate::Half, first_step, inside),
+            CodeRate::TwoThirds => self.costs_inside::<2, 3>(CodeRate::TwoThirds, first_step, inside),
+            CodeRate::ThreeQuarters => self.costs_inside::<3, 4>(CodeRate::ThreeQuarters, first_step, inside),
+            CodeRate::FiveSixths => self.costs_inside::<5, 6>(CodeRate::FiveSixths, first_step, inside),
+        }
+    }
+
+    /// Whole periods take a loop that is unrolled for the rate.
+    #[inline(always)]
+    fn costs_inside<const STEPS: usize, const SENT: usize>(
+        &self,
+        rate: CodeRate,
+        first_step: usize,
+        costs: &mut [BranchCosts],
+    ) {
+        let head_steps = (first_step.next_multiple_of(STEPS) - first_step).min(costs.len());
+        let (head, costs) = costs.split_at_mut(head_steps);
+        let (periods, tail) = costs.as_chunks_mut::<STEPS>();
+        let soft = self.soft[bits_sent(rate, first_step + head_steps)..].as_chunks::<SENT>().0;
+        for (period, soft) in periods.iter_mut().zip(soft) {
+            for (step, costs) in period.iter_mut().enumerate() {
+                let [a_sent, b_sent] = puncturing(rate)[step];
+                let (a, b) = (soft[step + usize::from(step > 0)], soft[step + 1]);
+                *costs = branch_costs([if a_sent { a } else { 0 }, if b_sent { b } else { 0 }]);
+            }
+        }
+        for (costs, first_step) in [(head, first_step), (tail, first_step + head_steps + STEPS * periods.len())] {
+            costs.iter_mut().zip(self.pairs(first_step)).for_each(|(costs, pair)| *costs = branch_costs(pair));
+        }
+    }
+}

@@ -1,0 +1,132 @@
+//! The parity-check matrices of 802.11n's codes of 1944 bits.
+
+use std::ops::Range;
+
+use crate::coding::CodeRate;
+
+/// The side of a block of the matrix.
+pub const Z: usize = 81;
+/// The matrix's width, in blocks.
+pub const COLUMNS: usize = 24;
+/// The most blocks other than zero in a matrix.
+pub const MAX_BLOCKS: usize = 88;
+
+/// A block whose row `i` has its one in column `(i + shift) % Z`.
+#[derive(Clone, Copy)]
+pub struct Block {
+    pub column: u8,
+    pub shift: u8,
+}
+
+/// The blocks other than zero. A row of blocks is a layer.
+pub struct Matrix {
+    blocks: [Block; MAX_BLOCKS],
+    layer_starts: [usize; COLUMNS / 2 + 1],
+    layer_count: usize,
+}
+
+impl Matrix {
+    pub fn of(rate: CodeRate) -> &'static Self {
+        match rate {
+            CodeRate::Half => const { &Self::new(&HALF) },
+            CodeRate::TwoThirds => const { &Self::new(&TWO_THIRDS) },
+            CodeRate::ThreeQuarters => const { &Self::new(&THREE_QUARTERS) },
+            CodeRate::FiveSixths => const { &Self::new(&FIVE_SIXTHS) },
+        }
+    }
+
+    const fn new(shifts: &[[i8; COLUMNS]]) -> Self {
+        let mut matrix =
+            Self { blocks: [Block { column: 0, shift: 0 }; _], layer_starts: [0; _], layer_count: shifts.len() };
+        let (mut entry, mut count) = (0, 0);
+        while entry < shifts.len() * COLUMNS {
+            let (layer, column) = (entry / COLUMNS, entry % COLUMNS);
+            if shifts[layer][column] >= 0 {
+                matrix.blocks[count] = Block { column: column as u8, shift: shifts[layer][column] as u8 };
+                count += 1;
+            }
+            matrix.layer_starts[layer + 1] = count;
+            entry += 1;
+        }
+        matrix
+    }
+
+    pub fn layers(&self) -> impl ExactSizeIterator<Item = &[Block]> {
+        self.layer_starts[..=self.layer_count].windows(2).map(|ends| &self.blocks[ends[0]..ends[1]])
+    }
+
+    pub fn message_columns(&self) -> usize {
+        COLUMNS - self.layer_count
+    }
+
+    /// The most bytes that a codeword carries.
+    pub fn message_bytes(&self) -> usize {
+        self.message_columns() * Z / 8
+    }
+
+    pub fn parity_bits(&self) -> usize {
+        self.layer_count * Z
+    }
+
+    pub fn coded_bits(&self, bytes: usize) -> usize {
+        8 * bytes + bytes.div_ceil(self.message_bytes()) * self.parity_bits()
+    }
+
+    pub fn bytes_that_fit(&self, coded_bits: usize) -> usize {
+        let full = self.coded_bits(self.message_bytes());
+        coded_bits / full * self.message_bytes() + (coded_bits % full).saturating_sub(self.parity_bits()) / 8
+    }
+
+    /// Where codeword `index`, which carries the bytes `message`, lies among the coded bits.
+    pub fn codeword_bits(&self, index: usize, message: &Range<usize>) -> Range<usize> {
+        8 * message.start + index * self.parity_bits()..8 * message.end + (index + 1) * self.parity_bits()
+    }
+}
+
+// The standard's tables: each block's shift, or -1 for a block of zeros.
+
+#[rustfmt::skip]
+pub const HALF: [[i8; COLUMNS]; 12] = [
+    [57, -1, -1, -1, 50, -1, 11, -1, 50, -1, 79, -1,  1,  0, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1],
+    [ 3, -1, 28, -1,  0, -1, -1, -1, 55,  7, -1, -1, -1,  0,  0, -1, -1, -1, -1, -1, -1, -1, -1, -1],
+    [30, -1, -1, -1, 24, 37, -1, -1, 56, 14, -1, -1, -1, -1,  0,  0, -1, -1, -1, -1, -1, -1, -1, -1],
+    [62, 53, -1, -1, 53, -1, -1,  3, 35, -1, -1, -1, -1, -1, -1,  0,  0, -1, -1, -1, -1, -1, -1, -1],
+    [40, -1, -1, 20, 66, -1, -1, 22, 28, -1, -1, -1, -1, -1, -1, -1,  0,  0, -1, -1, -1, -1, -1, -1],
+    [ 0, -1, -1, -1,  8, -1, 42, -1, 50, -1, -1,  8, -1, -1, -1, -1, -1,  0,  0, -1, -1, -1, -1, -1],
+    [69, 79, 79, -1, -1, -1, 56, -1, 52, -1, -1, -1,  0, -1, -1, -1, -1, -1,  0,  0, -1, -1, -1, -1],
+    [65, -1, -1, -1, 38, 57, -1, -1, 72, -1, 27, -1, -1, -1, -1, -1, -1, -1, -1,  0,  0, -1, -1, -1],
+    [64, -1, -1, -1, 14, 52, -1, -1, 30, -1, -1, 32, -1, -1, -1, -1, -1, -1, -1, -1,  0,  0, -1, -1],
+    [-1, 45, -1, 70,  0, -1, -1, -1, 77,  9, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1,  0,  0, -1],
+    [ 2, 56, -1, 57, 35, -1, -1, -1, -1, -1, 12, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1,  0,  0],
+    [24, -1, 61, -1, 60, -1, -1, 27, 51, -1, -1, 16,  1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1,  0],
+];
+
+#[rustfmt::skip]
+pub const TWO_THIRDS: [[i8; COLUMNS]; 8] = [
+    [61, 75,  4, 63, 56, -1, -1, -1, -1, -1, -1,  8, -1,  2, 17, 25,  1,  0, -1, -1, -1, -1, -1, -1],
+    [56, 74, 77, 20, -1, -1, -1, 64, 24,  4, 67, -1,  7, -1, -1, -1, -1,  0,  0, -1, -1, -1, -1, -1],
+    [28, 21, 68, 10,  7, 14, 65, -1, -1, -1, 23, -1, -1, -1, 75, -1, -1, -1,  0,  0, -1, -1, -1, -1],
+    [48, 38, 43, 78, 76, -1, -1, -1, -1,  5, 36, -1, 15, 72, -1, -1, -1, -1, -1,  0,  0, -1, -1, -1],
+    [40,  2, 53, 25, -1, 52, 62, -1, 20, -1, -1, 44, -1, -1, -1, -1,  0, -1, -1, -1,  0,  0, -1, -1],
+    [69, 23, 64, 10, 22, -1, 21, -1, -1, -1, -1, -1, 68, 23, 29, -1, -1, -1, -1, -1, -1,  0,  0, -1],
+    [12,  0, 68, 20, 55, 61, -1, 40, -1, -1, -1, 52, -1, -1, -1, 44, -1, -1, -1, -1, -1, -1,  0,  0],
+    [58,  8, 34, 64, 78, -1, -1, 11, 78, 24, -1, -1, -1, -1, -1, 58,  1, -1, -1, -1, -1, -1, -1,  0],
+];
+
+#[rustfmt::skip]
+pub const THREE_QUARTERS: [[i8; COLUMNS]; 6] = [
+    [48, 29, 28, 39,  9, 61, -1, -1, -1, 63, 45, 80, -1, -1, -1, 37, 32, 22,  1,  0, -1, -1, -1, -1],
+    [ 4, 49, 42, 48, 11, 30, -1, -1, -1, 49, 17, 41, 37, 15, -1, 54, -1, -1, -1,  0,  0, -1, -1, -1],
+    [35, 76, 78, 51, 37, 35, 21, -1, 17, 64, -1, -1, -1, 59,  7, -1, -1, 32, -1, -1,  0,  0, -1, -1],
+    [ 9, 65, 44,  9, 54, 56, 73, 34, 42, -1, -1, -1, 35, -1, -1, -1, 46, 39,  0, -1, -1,  0,  0, -1],
+    [ 3, 62,  7, 80, 68, 26, -1, 80, 55, -1, 36, -1, 26, -1,  9, -1, 72, -1, -1, -1, -1, -1,  0,  0],
+    [26, 75, 33, 21, 69, 59,  3, 38, -1, -1, -1, 35, -1, 62, 36, 26, -1, -1,  1, -1, -1, -1, -1,  0],
+];
+
+#[rustfmt::skip]
+pub const FIVE_SIXTHS: [[i8; COLUMNS]; 4] = [
+    [13, 48, 80, 66,  4, 74,  7, 30, 76, 52, 37, 60, -1, 49, 73, 31, 74, 73, 23, -1,  1,  0, -1, -1],
+    [69, 63, 74, 56, 64, 77, 57, 65,  6, 16, 51, -1, 64, -1, 68,  9, 48, 62, 54, 27, -1,  0,  0, -1],
+    [51, 15,  0, 80, 24, 25, 42, 54, 44, 71, 71,  9, 67, 35, -1, 58, -1, 29, -1, 53,  0, -1,  0,  0],
+    [16, 29, 36, 41, 44, 56, 59, 37, 50, 24, -1, 65,  4, 65, 52, -1,  4, -1, 73, 52,  1, -1, -1,  0],
+];
