@@ -1,0 +1,57 @@
+//! Equalised symbols, with a plot for each modulation in use.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use ratatui::prelude::*;
+use ratatui::widgets::canvas::{Canvas, Points};
+
+use super::history::History;
+use super::theme;
+
+/// Past the corner of the largest constellation, whose mean energy is 1.
+const REACH: f64 = 1.4;
+/// The least height at which a plot still shows the points of 64-QAM apart.
+const PLOT_ROWS: u16 = 12;
+
+fn plot_count(area: Rect) -> u16 {
+    (area.height / PLOT_ROWS).clamp(1, 3)
+}
+
+/// The width that makes the plots square, a cell being twice as tall as it is wide.
+pub fn width_within(area: Rect) -> u16 {
+    (2 * (area.height / plot_count(area))).saturating_sub(2).max(16).min(area.width / 3)
+}
+
+fn modulation_name(bits: u8) -> String {
+    match bits {
+        1 => "BPSK".into(),
+        2 => "QPSK".into(),
+        _ => format!("{}-QAM", 2f64.powi(bits.into())),
+    }
+}
+
+/// Draws the most used modulations, after skipping `skipped` of them.
+pub fn draw(frame: &mut Frame, area: Rect, history: &History, skipped: usize) {
+    let mut by_bits = BTreeMap::<u8, Vec<(f64, f64)>>::new();
+    for tone in &history.symbols {
+        by_bits.entry(tone.bits).or_default().push((tone.symbol.re.into(), tone.symbol.im.into()));
+    }
+    if by_bits.is_empty() {
+        return frame.render_widget(theme::panel("Symbols"), area);
+    }
+    let mut shown = Vec::from_iter(by_bits);
+    shown.sort_by_key(|(_, points)| Reverse(points.len()));
+    let first = skipped % shown.len();
+    shown.rotate_left(first);
+    shown.truncate(plot_count(area).into());
+    shown.sort_by_key(|(bits, _)| Reverse(*bits));
+
+    let plots = Layout::vertical(vec![Constraint::Fill(1); plot_count(area).into()]).split(area);
+    for ((bits, points), &plot) in shown.iter().zip(plots.iter()) {
+        let share = format!(" {}% ", 100 * points.len() / history.symbols.len());
+        let panel = theme::panel(modulation_name(*bits)).title_top(Line::from(share).right_aligned());
+        let canvas = Canvas::default().block(panel).x_bounds([-REACH, REACH]).y_bounds([-REACH, REACH]);
+        frame.render_widget(canvas.paint(|painter| painter.draw(&Points::new(points, theme::GOOD))), plot);
+    }
+}

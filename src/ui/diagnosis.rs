@@ -1,0 +1,216 @@
+//! Why a link is dead or ailing, judged from its counts alone, and what to try.
+
+use std::fmt;
+
+use strum::IntoStaticStr;
+
+use super::interval::Interval;
+
+/// Under this level there is taken to be nothing but a receiver's own noise.
+const QUIET_DBFS: f64 = -55.0;
+/// With more of its samples at full scale, a frame is badly distorted.
+const HEAVY_CLIPPING: f64 = 0.01;
+/// Noise passes for a preamble now and then, but not this often.
+const MOST_SAMPLES_PER_PREAMBLE: u64 = 2_000_000;
+/// With more damaged packets than this for each whole one, the link is as good as dead.
+const MOST_DAMAGED_PER_WHOLE: u64 = 10;
+/// A radio that loses samples this many times a second leaves little whole.
+const RUINOUS_EVENTS_PER_SECOND: f64 = 5.0;
+/// The first feedback takes a few frames to come back.
+const FRAMES_BEFORE_FEEDBACK: u64 = 40;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
+pub enum Diagnosis {
+    NoSignal,
+    Clipping,
+    NoPreamble,
+    OtherProfile,
+    OtherAirFormat,
+    UnknownLoading,
+    NoPayload,
+    NoFeedback,
+    /// Samples are lost or late at the radio.
+    HostTooSlow,
+    /// An emulated run is behind the clock, and none the worse for it.
+    SlowerThanRealTime,
+}
+
+impl Diagnosis {
+    pub(super) fn of(interval: &Interval) -> Option<Self> {
+        let only_transmits =
+            interval.count(|totals| totals.samples_heard) == 0 && interval.count(|totals| totals.frames_sent) > 0;
+        if only_transmits || interval.count(|totals| totals.air_samples) == 0 {
+            return None;
+        }
+        let dead = reception_fault(interval).map(|fault| upstream_cause(interval).unwrap_or(fault));
+        let slow = || match radio_losses(interval) {
+            0 => Self::SlowerThanRealTime,
+            _ => Self::HostTooSlow,
+        };
+        dead.or_else(|| lacks_feedback(interval).then_some(Self::NoFeedback))
+            .or_else(|| is_losing_samples(interval).then_some(Self::HostTooSlow))
+            .or_else(|| interval.now.falling_behind.then(slow))
+    }
+
+    /// Whether data stops, rather than slows.
+    pub fn is_fatal(self) -> bool {
+        !matches!(self, Self::HostTooSlow | Self::SlowerThanRealTime)
+    }
+
+    pub fn cause(self) -> &'static str {
+        match self {
+            Self::NoSignal => "No signal",
+            Self::Clipping => "The receiver is clipping",
+            Self::NoPreamble => "Signal but no preamble",
+            Self::OtherProfile => "Preambles but no header: another profile, or too weak a signal",
+            Self::OtherAirFormat => "The frames are of another air format",
+            Self::UnknownLoading => "Headers but no payload: the frames use a loading that this end does not have",
+            Self::NoPayload => "Headers but no payload, or hardly any",
+            Self::NoFeedback => "No feedback reaches the transmitter",
+            Self::HostTooSlow => "The host is too slow for the radio",
+            Self::SlowerThanRealTime => "The host is too slow, so the run is slower than real time",
+        }
+    }
+
+    pub fn advice(self) -> &'static str {
+        match self {
+            Self::NoSignal => {
+                "Check that the other end is running on this radio.frequency_hz, then the cables, ports and gains"
+            }
+            Self::Clipping => "Lower radio.rx_gain_db or the sender's radio.tx_gain_db, or add an attenuator",
+            Self::NoPreamble => {
+                "It may be noise or another system. Match phy.profile, phy.sample_rate and the frequency, or raise the SNR"
+            }
+            Self::OtherProfile => "Give both ends the same [phy] table, or raise the SNR",
+            Self::OtherAirFormat => "Run the same release of tonefill at both ends",
+            Self::UnknownLoading => "Give rx the --loading file that tx had, and both ends the same flowgraph",
+            Self::NoPayload => {
+                "Raise the SNR, ask for less in loading.bits or loading.rate, or choose a profile with a longer prefix"
+            }
+            Self::NoFeedback => {
+                "See whether the other end hears this one, and check link.feedback and link.duplex at both"
+            }
+            Self::HostTooSlow => {
+                "Lower phy.sample_rate or raise radio.lead_s; `tonefill bench` tells what this host holds"
+            }
+            Self::SlowerThanRealTime => "Lower phy.sample_rate; `tonefill bench` tells what this host holds",
+        }
+    }
+}
+
+impl fmt::Display for Diagnosis {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(formatter, "{}. {}.", self.cause(), self.advice())
+    }
+}
+
+/// The first step of reception that nothing got past. Headers with no packets behind them are an idle link.
+fn reception_fault(interval: &Interval) -> Option<Diagnosis> {
+    let any = |total| interval.count(total) > 0;
+    let preambles = interval.count(|totals| totals.preambles);
+    let whole = interval.count(|totals| totals.packets_received);
+    if whole * MOST_DAMAGED_PER_WHOLE > interval.count(|totals| totals.packets_damaged) {
+        None
+    } else if any(|totals| totals.foreign_headers) {
+        Some(Diagnosis::OtherAirFormat)
+    } else if any(|totals| totals.unknown_loadings) {
+        Some(Diagnosis::UnknownLoading)
+    } else if any(|totals| totals.packets_damaged) {
+        Some(Diagnosis::NoPayload)
+    } else if any(|totals| totals.headers) {
+        None
+    } else if preambles.saturating_mul(MOST_SAMPLES_PER_PREAMBLE) >= interval.count(|totals| totals.air_samples) {
+        Some(Diagnosis::OtherProfile)
+    } else if interval.varying_level_dbfs().is_some_and(|level| level > QUIET_DBFS) {
+        Some(Diagnosis::NoPreamble)
+    } else {
+        Some(Diagnosis::NoSignal)
+    }
+}
+
+/// What would make any step of reception fail.
+fn upstream_cause(interval: &Interval) -> Option<Diagnosis> {
+    if interval.count(|totals| totals.foreign_headers + totals.unknown_loadings) > 0 {
+        None
+    } else if interval.share_clipped().is_some_and(|share| share > HEAVY_CLIPPING) {
+        Some(Diagnosis::Clipping)
+    } else {
+        is_losing_samples(interval).then_some(Diagnosis::HostTooSlow)
+    }
+}
+
+/// Underflows are left out: some radios report one whenever the transmitter is idle.
+fn radio_losses(interval: &Interval) -> u64 {
+    interval.count(|totals| totals.radio.overflows + totals.radio.late_bursts)
+}
+
+fn is_losing_samples(interval: &Interval) -> bool {
+    radio_losses(interval) as f64 >= RUINOUS_EVENTS_PER_SECOND * interval.seconds().max(1.0)
+}
+
+fn lacks_feedback(interval: &Interval) -> bool {
+    interval.now.expects_feedback
+        && interval.now.totals.frames_sent >= FRAMES_BEFORE_FEEDBACK
+        && interval.count(|totals| totals.frames_sent) > 0
+        && interval.count(|totals| totals.feedback_heard) == 0
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Diagnosis::*;
+    use super::*;
+    use crate::pipeline::{Snapshot, Totals};
+    use crate::ui::diagnose;
+    use crate::ui::fixtures::healthy;
+
+    fn after(changes: &[fn(&mut Totals)]) -> Option<Diagnosis> {
+        let mut snapshot = healthy(1.0, 2);
+        changes.iter().for_each(|change| change(&mut snapshot.totals));
+        diagnose(&Totals::default(), &snapshot)
+    }
+
+    const IDLE: fn(&mut Totals) = |totals| (totals.packets_received, totals.packets_damaged) = (0, 0);
+    const DAMAGED: fn(&mut Totals) = |totals| totals.packets_received = 0;
+    const NO_HEADERS: fn(&mut Totals) = |totals| totals.headers = 0;
+    const ONE_PREAMBLE: fn(&mut Totals) = |totals| totals.preambles = 1;
+    const CLIPPED: fn(&mut Totals) = |totals| totals.samples_clipped = totals.samples_heard / 10;
+
+    #[test]
+    fn the_first_step_that_fails_is_named() {
+        let only_dc = |totals: &mut Totals| totals.varying_energy_heard = 1.0;
+        assert_eq!(after(&[IDLE, NO_HEADERS, ONE_PREAMBLE, only_dc]), Some(NoSignal));
+        assert_eq!(after(&[IDLE, NO_HEADERS, ONE_PREAMBLE]), Some(NoPreamble));
+        assert_eq!(after(&[IDLE, NO_HEADERS]), Some(OtherProfile));
+        assert_eq!(after(&[IDLE, |totals| totals.foreign_headers = 9]), Some(OtherAirFormat));
+        assert_eq!(after(&[IDLE, CLIPPED, |totals| totals.unknown_loadings = 9]), Some(UnknownLoading));
+        assert_eq!(after(&[DAMAGED]), Some(NoPayload));
+        assert_eq!(after(&[|totals| totals.packets_received = 2]), Some(NoPayload));
+        assert_eq!(after(&[|totals| totals.feedback_heard = 0]), Some(NoFeedback));
+    }
+
+    #[test]
+    fn clipping_and_lost_samples_explain_the_failures_after_them() {
+        assert_eq!(after(&[DAMAGED, CLIPPED]), Some(Clipping));
+        assert_eq!(after(&[IDLE, NO_HEADERS, |totals| totals.radio.late_bursts = 500]), Some(HostTooSlow));
+    }
+
+    #[test]
+    fn a_working_idle_or_transmit_only_link_is_not_dead() {
+        assert_eq!(after(&[]), None);
+        assert_eq!(after(&[CLIPPED, |totals| totals.radio.overflows = 1]), None);
+        assert_eq!(after(&[IDLE]), None);
+        assert_eq!(after(&[IDLE, NO_HEADERS, |totals| totals.samples_heard = 0]), None);
+        assert_eq!(diagnose(&Totals::default(), &Snapshot::default()), None);
+        let behind = Snapshot { falling_behind: true, ..healthy(1.0, 2) };
+        assert_eq!(diagnose(&Totals::default(), &behind), Some(SlowerThanRealTime));
+    }
+
+    #[test]
+    fn only_the_interval_is_judged() {
+        let (before, mut now) = (healthy(1.0, 2), healthy(2.0, 2));
+        now.totals.packets_received = before.totals.packets_received;
+        assert_eq!(diagnose(&before.totals, &now), Some(NoPayload));
+        assert_eq!(diagnose(&Totals::default(), &now), None);
+    }
+}
