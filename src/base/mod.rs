@@ -1,6 +1,8 @@
 //! What every other folder shares: errors, sample blocks and the choice of instruction set.
 
+pub mod bits;
 mod error;
+pub mod lanes;
 mod samples;
 pub mod simd;
 pub mod staged_file;

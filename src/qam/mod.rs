@@ -1,1 +1,26 @@
 //! Gray QAM: coded bits to symbols, and symbols to soft values.
+//!
+//! The points lie on odd integers, scaled to unit mean energy; an odd number of bits makes a
+//! rectangle. Bit `i` of a symbol belongs to axis `i % 2` (I, then Q), most significant first, and
+//! a 0 means the positive or outer half.
+
+mod kernel;
+#[cfg(test)]
+mod tests;
+mod theory;
+
+pub use kernel::{Constellations, WORDS, Words};
+pub use theory::{bit_error_ratio, mean_over_soft_values, required_snr};
+
+/// 1024-QAM.
+pub const MAX_BITS: u8 = 10;
+
+/// The number of levels on the I and Q axes.
+pub fn levels(bits: u8) -> [u32; 2] {
+    [1 << bits.div_ceil(2), 1 << (bits / 2)]
+}
+
+/// The mean energy of the points on the odd-integer grid.
+pub fn grid_energy(bits: u8) -> f64 {
+    levels(bits).iter().map(|&levels| f64::from(levels * levels - 1) / 3.0).sum()
+}
