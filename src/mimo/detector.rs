@@ -1,0 +1,208 @@
+//! From received tones to the symbols of each layer, each with the SNR that it was heard at.
+
+use super::block_code::BlockCode;
+use super::matrix::{self, Shape};
+use super::vblast::{Cancellation, Propagation};
+use super::{Filter, Order, Scheme, Settings, Spatial};
+use crate::base::MAX_ANTENNAS;
+use crate::base::lanes::{Column, Complex, Complexes, Matrices, Real, Reals};
+use crate::base::simd::*;
+use crate::qam::Constellations;
+
+/// How a scheme is detected.
+#[derive(Clone, Copy, Debug)]
+pub struct Detection {
+    pub spatial: Spatial,
+    pub filter: Filter,
+    pub order: Order,
+}
+
+/// What lies between the layers of a block and the receiver.
+pub struct Path<'a> {
+    /// Receive antennas by ports, with the layers' amplitudes in it.
+    pub channel: &'a Matrices,
+    /// One over the noise variance of each receive antenna.
+    pub weights: &'a Column<Reals>,
+    pub rx_antennas: usize,
+    pub power: &'a Column<Reals>,
+    pub constellations: &'a Column<Constellations>,
+}
+
+/// The filters of one block: planned once for each channel estimate, and run on each symbol.
+#[derive(Clone, Debug, Default)]
+pub struct Detector {
+    /// Ports by receive antennas.
+    pub(super) filter: Matrices,
+    pub(super) cancellation: Cancellation,
+    /// The constellation that each stage decides on.
+    decided: [Constellations; MAX_ANTENNAS - 1],
+    pub(super) unbias: Column<Reals>,
+    /// The noise in each layer's biased estimate, if every cancellation is right.
+    pub(super) noise: Column<Reals>,
+}
+
+impl Detection {
+    pub fn new(spatial: Spatial, settings: &Settings) -> Self {
+        let (filter, order) = match spatial.scheme {
+            Some(Scheme::Vblast) => (settings.filter, settings.order),
+            Some(Scheme::Wsfc) => (settings.filter, Order::Natural),
+            Some(Scheme::Multiuser) => (Filter::Zf, Order::Linear),
+            // Beams leave too little between the layers for cancelling to pay.
+            _ => (Filter::Mmse, Order::Linear),
+        };
+        Self { spatial, filter, order }
+    }
+
+    /// Predicts the SNR of each layer, from the ports' Gram matrix at unit power and the layers' `power`.
+    pub fn predict(
+        self,
+        isa: Isa,
+        port_gram: &[Matrices],
+        power: &[Column<Reals>],
+        propagation: Propagation,
+        snr: &mut [Column<Reals>],
+    ) {
+        let (layers, ports) = (self.spatial.layers, self.spatial.ports());
+        let (mut covariance, mut cancellation) = (Matrices::default(), Cancellation::default());
+        vectorised!(isa, simd => for ((gram, power), snr) in port_gram.iter().zip(power).zip(snr) {
+            if layers == 1 {
+                snr[0].store(trace(simd, gram, ports) * power[0].load(simd));
+                continue;
+            }
+            for (row, column) in (0..layers).flat_map(|row| (0..layers).map(move |column| (row, column))) {
+                let amplitudes = (power[row].load(simd) * power[column].load(simd)).sqrt();
+                covariance[row][column].store(gram[row][column].load(simd).scale(amplitudes));
+            }
+            self.filter.error_covariance(simd, &mut covariance, &power[..layers]);
+            cancellation.plan(simd, &mut covariance, &power[..layers], self.filter, self.order);
+            for layer in 0..layers {
+                let predicted = cancellation.snr(simd, layer, self.filter, propagation);
+                snr[layer].store(power[layer].load(simd).simd_gt(0.0).select(predicted, Real::splat(simd, 0.0)));
+            }
+        });
+    }
+}
+
+#[inline(always)]
+fn trace<S: Simd>(simd: S, matrix: &Matrices, size: usize) -> Real<S> {
+    let mut sum = Real::splat(simd, 0.0);
+    for (index, row) in matrix.iter().enumerate().take(size) {
+        sum += row[index].re.load(simd);
+    }
+    sum
+}
+
+impl Detector {
+    /// `scratch` is two matrices to work in.
+    #[inline(always)]
+    pub fn plan<S: Simd>(&mut self, simd: S, detection: Detection, path: &Path, scratch: &mut [Matrices; 2]) {
+        let [matched, covariance] = scratch;
+        let (layers, ports, rx) = (detection.spatial.layers, detection.spatial.ports(), path.rx_antennas);
+        matrix::weighted_adjoint(simd, path.channel, path.weights, (rx, ports), matched);
+        matrix::multiply(simd, matched, path.channel, Shape { rows: ports, inner: rx, columns: ports }, covariance);
+        if layers == 1 {
+            let noise = trace(simd, covariance, ports).max(1e-9).recip();
+            for (filter, matched) in self.filter.iter_mut().zip(&*matched).take(ports) {
+                for (tap, matched) in filter.iter_mut().zip(matched).take(rx) {
+                    tap.store(matched.load(simd).scale(noise));
+                }
+            }
+            self.noise[0].store(noise);
+            self.unbias[0] = Reals::splat(1.0);
+            return;
+        }
+
+        let power = &path.power[..layers];
+        detection.filter.error_covariance(simd, covariance, power);
+        matrix::multiply(
+            simd,
+            covariance,
+            matched,
+            Shape { rows: layers, inner: layers, columns: rx },
+            &mut self.filter,
+        );
+        self.cancellation.plan(simd, covariance, power, detection.filter, detection.order);
+        for layer in 0..layers {
+            let error = self.cancellation.error[layer].load(simd);
+            let bias = detection.filter.bias(error);
+            self.noise[layer].store(error * bias);
+            self.unbias[layer].store(bias.recip());
+        }
+        for (decided, stage) in
+            self.decided.iter_mut().zip(&self.cancellation.stages).take(detection.order.stages(layers))
+        {
+            *decided = path.constellations[0];
+            for layer in 1..layers {
+                decided.adopt(&path.constellations[layer], stage.decides[layer].load(simd));
+            }
+        }
+    }
+
+    /// The output of the linear filter for each of `ports`, from one block of each receive antenna.
+    #[inline(always)]
+    pub(super) fn filtered<S: Simd>(&self, simd: S, heard: &[Complexes], ports: usize) -> Column<Complex<S>> {
+        let mut outputs = [Complex::zero(simd); MAX_ANTENNAS];
+        for (output, filter) in outputs.iter_mut().zip(&self.filter).take(ports) {
+            for (tap, heard) in filter.iter().zip(heard) {
+                *output = output.add_product(tap.load(simd), heard.load(simd));
+            }
+        }
+        outputs
+    }
+
+    /// The unbiased symbol and SNR of each of `layers`.
+    ///
+    /// Cancellation is soft, and the doubt about each decision is added to the later layers' noise.
+    #[inline(always)]
+    pub fn separate<S: Simd>(
+        &self,
+        simd: S,
+        heard: &[Complexes],
+        layers: usize,
+        order: Order,
+    ) -> (Column<Complex<S>>, Column<Real<S>>) {
+        let zero = Real::splat(simd, 0.0);
+        let mut estimates = self.filtered(simd, heard, layers);
+        let mut noises = [zero; MAX_ANTENNAS];
+        for (noise, planned) in noises.iter_mut().zip(&self.noise).take(layers) {
+            *noise = planned.load(simd);
+        }
+        for (stage, decided) in self.cancellation.stages.iter().zip(&self.decided).take(order.stages(layers)) {
+            let (mut estimate, mut noise, mut unbias) = (Complex::zero(simd), zero, zero);
+            for layer in 0..layers {
+                let decides = stage.decides[layer].load(simd);
+                estimate = estimate.add_scaled(estimates[layer], decides);
+                noise = noises[layer].mul_add(decides, noise);
+                unbias = self.unbias[layer].load(simd).mul_add(decides, unbias);
+            }
+            let (decision, doubt) = decided.soft_decision(estimate.scale(unbias), (noise * unbias * unbias).recip());
+            for layer in 0..layers {
+                let coupling = stage.coupling[layer].load(simd);
+                estimates[layer] = estimates[layer].add_product(coupling, decision - estimate);
+                noises[layer] = coupling.norm_sqr().mul_add(doubt, noises[layer]);
+            }
+        }
+        let mut snrs = [zero; MAX_ANTENNAS];
+        for layer in 0..layers {
+            let unbias = self.unbias[layer].load(simd);
+            estimates[layer] = estimates[layer].scale(unbias);
+            snrs[layer] = (noises[layer] * unbias * unbias).recip();
+        }
+        (estimates, snrs)
+    }
+
+    /// The symbols of a block code, from what was `heard` in each of its slots, and their one SNR.
+    #[inline(always)]
+    pub fn combine<'a, S: Simd>(
+        &self,
+        simd: S,
+        heard: impl Iterator<Item = &'a [Complexes]>,
+        code: &BlockCode,
+    ) -> (Column<Complex<S>>, Real<S>) {
+        let mut symbols = [Complex::zero(simd); MAX_ANTENNAS];
+        for (slot, heard) in heard.enumerate() {
+            code.gather(slot, &self.filtered(simd, heard, code.ports), &mut symbols);
+        }
+        (symbols, self.noise[0].load(simd).recip())
+    }
+}
