@@ -1,0 +1,205 @@
+//! Faults of the radios themselves, in the order that a signal meets them.
+
+use std::f64::consts::TAU;
+
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::delay_line::PIECE_SAMPLES;
+use super::noise::Noise;
+use super::oscillator::Oscillator;
+use super::{ChainFaults, Dimensions, Settings};
+use crate::base::simd::Isa;
+use crate::base::{Complex32, Samples, from_db};
+
+/// Between the tones of every profile, where a spur does most harm.
+const DEFAULT_SPUR_CYCLES_PER_SAMPLE: f64 = 0.1337;
+
+fn amplitude(db: f64) -> f32 {
+    from_db(db).sqrt() as f32
+}
+
+/// I is left alone, and Q becomes `gain · (Q cos φ + I sin φ)`.
+#[derive(Clone, Copy)]
+struct IqImbalance {
+    from_i: f32,
+    from_q: f32,
+}
+
+impl IqImbalance {
+    fn new(chains: &ChainFaults) -> Option<Self> {
+        let (sine, cosine) = (chains.iq_phase_deg.to_radians() as f32).sin_cos();
+        let gain = amplitude(chains.iq_gain_db);
+        (gain != 1.0 || sine != 0.0).then_some(Self { from_i: gain * sine, from_q: gain * cosine })
+    }
+
+    fn apply(self, samples: &mut [Complex32]) {
+        samples.iter_mut().for_each(|sample| sample.im = self.from_q * sample.im + self.from_i * sample.re);
+    }
+}
+
+pub struct TxFrontEnd {
+    imbalance: Option<IqImbalance>,
+    saturation_power: Option<f32>,
+}
+
+impl TxFrontEnd {
+    pub fn new(settings: &Settings) -> Self {
+        Self {
+            imbalance: IqImbalance::new(&settings.tx),
+            saturation_power: settings.amplifier_saturation_db.map(|db| from_db(db) as f32),
+        }
+    }
+
+    pub fn apply(&self, samples: &mut [Complex32]) {
+        if let Some(imbalance) = self.imbalance {
+            imbalance.apply(samples);
+        }
+        if let Some(saturation_power) = self.saturation_power {
+            // Rapp's model of a solid-state amplifier, with smoothness 2.
+            for sample in samples {
+                *sample /= (1.0 + (sample.norm_sqr() / saturation_power).powi(2)).sqrt().sqrt();
+            }
+        }
+    }
+}
+
+pub struct RxFrontEnd {
+    carrier: Option<Oscillator>,
+    spur: Option<Oscillator>,
+    carrier_piece: Vec<Complex32>,
+    spur_piece: Vec<Complex32>,
+    chains: Vec<RxChain>,
+    imbalance: Option<IqImbalance>,
+    converter: Converter,
+    drops: Option<Drops>,
+}
+
+/// What differs from one receive antenna to the next.
+struct RxChain {
+    noise: Noise,
+    spur: Complex32,
+    dc: Option<Complex32>,
+}
+
+impl RxFrontEnd {
+    pub fn new(settings: &Settings, dimensions: Dimensions, mut rng: Xoshiro256PlusPlus) -> Self {
+        let Dimensions { sample_rate_hz, transmit_power, .. } = dimensions;
+        // Every generator is drawn, used or not, so that one fault never changes another's randomness.
+        let [carrier_rng, spur_rng, drops_rng] = std::array::from_fn(|_| Xoshiro256PlusPlus::from_rng(&mut rng));
+        let over_signal = |db: f64, turn: f64| {
+            Complex32::from_polar(amplitude(db) * transmit_power.sqrt() as f32, (TAU * turn) as f32)
+        };
+        let chain = |_| {
+            let [spur_turn, dc_turn] = rng.random();
+            RxChain {
+                noise: Noise::new(&mut rng, Isa::best()),
+                spur: settings.spur_db.map_or(Complex32::ZERO, |db| over_signal(db, spur_turn)),
+                dc: settings.dc_db.map(|db| over_signal(db, dc_turn)),
+            }
+        };
+        let spur_frequency = settings.spur_hz.map_or(DEFAULT_SPUR_CYCLES_PER_SAMPLE, |hz| hz / sample_rate_hz);
+        Self {
+            carrier: Oscillator::carrier(settings, sample_rate_hz, carrier_rng),
+            spur: settings.spur_db.map(|_| Oscillator::tone(spur_frequency, spur_rng)),
+            carrier_piece: vec![Complex32::ZERO; 2 * PIECE_SAMPLES],
+            spur_piece: vec![Complex32::ZERO; 2 * PIECE_SAMPLES],
+            chains: (0..dimensions.rx_antennas).map(chain).collect(),
+            imbalance: IqImbalance::new(&settings.rx),
+            converter: Converter::new(settings),
+            drops: settings.drop_every_s.map(|s| Drops::new(s * sample_rate_hz, settings.drop_samples, drops_rng)),
+        }
+    }
+
+    /// Works on the piece from `start` to the end of `block`, which lost samples make shorter.
+    pub fn apply(&mut self, block: &mut Samples, start: usize, noise_amplitude: f32) {
+        let len = block.len() - start;
+        let carrier = next_piece(&mut self.carrier, &mut self.carrier_piece[..len]);
+        let spur = next_piece(&mut self.spur, &mut self.spur_piece[..len]);
+        for (antenna, chain) in block.antennas_mut().zip(&mut self.chains) {
+            let samples = &mut antenna[start..];
+            samples.iter_mut().zip(carrier).for_each(|(sample, turn)| *sample *= turn);
+            samples.iter_mut().zip(spur).for_each(|(sample, tone)| *sample += tone * chain.spur);
+            if noise_amplitude > 0.0 {
+                chain.noise.add_to(samples, noise_amplitude);
+            }
+            if let Some(imbalance) = self.imbalance {
+                imbalance.apply(samples);
+            }
+            if let Some(dc) = chain.dc {
+                samples.iter_mut().for_each(|sample| *sample += dc);
+            }
+            self.converter.apply(bytemuck::cast_slice_mut(samples));
+        }
+        if let Some(drops) = &mut self.drops {
+            drops.apply(block, start);
+        }
+    }
+}
+
+/// The oscillator's next samples, or none if it is off.
+fn next_piece<'a>(oscillator: &mut Option<Oscillator>, piece: &'a mut [Complex32]) -> &'a [Complex32] {
+    let Some(oscillator) = oscillator else { return &[] };
+    oscillator.fill(piece);
+    piece
+}
+
+/// Gain, clipping and rounding.
+struct Converter {
+    gain: f32,
+    clip: Option<f32>,
+    steps_to_full_scale: Option<f32>,
+}
+
+impl Converter {
+    fn new(settings: &Settings) -> Self {
+        Self {
+            gain: amplitude(settings.level_db),
+            clip: settings.clip_db.map(amplitude),
+            steps_to_full_scale: settings.adc_bits.map(|bits| (bits as f32 - 1.0).exp2()),
+        }
+    }
+
+    fn apply(&self, values: &mut [f32]) {
+        if self.gain != 1.0 {
+            values.iter_mut().for_each(|value| *value *= self.gain);
+        }
+        if let Some(clip) = self.clip {
+            values.iter_mut().for_each(|value| *value = value.min(clip).max(-clip));
+        }
+        if let Some(steps) = self.steps_to_full_scale {
+            values.iter_mut().for_each(|value| *value = (*value * steps).round().min(steps - 1.0).max(-steps) / steps);
+        }
+    }
+}
+
+/// Runs of samples that vanish from every antenna with no warning, as in a lost USB transfer.
+struct Drops {
+    mean_gap_samples: f64,
+    run_samples: usize,
+    left_to_keep: usize,
+    left_to_drop: usize,
+    rng: Xoshiro256PlusPlus,
+}
+
+impl Drops {
+    fn new(mean_gap_samples: f64, run_samples: usize, rng: Xoshiro256PlusPlus) -> Self {
+        Self { mean_gap_samples, run_samples, left_to_keep: 0, left_to_drop: 0, rng }
+    }
+
+    fn apply(&mut self, block: &mut Samples, mut position: usize) {
+        while position < block.len() {
+            if self.left_to_keep == 0 && self.left_to_drop == 0 {
+                self.left_to_keep = ((self.mean_gap_samples * self.rng.random_range(0.5..1.5)) as usize).max(1);
+                self.left_to_drop = self.run_samples;
+            }
+            let kept = self.left_to_keep.min(block.len() - position);
+            self.left_to_keep -= kept;
+            position += kept;
+            let dropped = self.left_to_drop.min(block.len() - position);
+            self.left_to_drop -= dropped;
+            block.antennas_mut().for_each(|antenna| antenna.copy_within(position + dropped.., position));
+            block.set_len(block.len() - dropped);
+        }
+    }
+}
