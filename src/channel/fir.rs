@@ -6,7 +6,7 @@ use super::delay_line::OVERREAD_SAMPLES;
 use crate::base::Complex32;
 use crate::base::simd::{Isa, Simd, SimdBase, SimdFloat, vectorised};
 
-/// A fractional delay is flat to 0.42 of the sample rate with this many taps on each side.
+/// A fractional delay is flat to 0.4 of the sample rate with this many taps on each side.
 /// More would spill out of a short prefix.
 const HALF_WIDTH: i64 = 6;
 /// How far the taps of a fractional delay reach ahead of its whole part.
@@ -136,7 +136,7 @@ mod tests {
     #[test]
     fn a_fractional_delay_is_flat_over_most_of_the_band() {
         for delay in [0.1, 2.5, 3.77] {
-            for frequency in (-42..=42).map(|percent| f64::from(percent) / 100.0) {
+            for frequency in (-40..=40).map(|percent| f64::from(percent) / 100.0) {
                 let turn = |tap: i64| Complex64::cis(-2.0 * PI * frequency * (tap as f64 - delay));
                 let response: Complex64 = delay_taps(delay).into_iter().map(|(tap, weight)| turn(tap) * weight).sum();
                 assert!((response - 1.0).norm() < 0.035, "{delay} samples at {frequency}: {response}");

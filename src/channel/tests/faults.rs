@@ -69,7 +69,7 @@ fn a_clock_offset_stretches_every_tone_cleanly() {
 #[test]
 fn drift_moves_carrier_and_clock_together_and_turns_round() {
     let settings = Settings { drift_ppm_per_s: 1e4, drift_limit_ppm: 50.0, carrier_hz: 1e9, ..clean() };
-    let output = through(&settings, &tone(0.0, 300_100));
+    let output = through(&settings, &tone(0.0, 301_000));
     let offset_hz = |time: usize| autocorrelation(&output[time - 500..][..600], 1).arg() / TAU * RATE_HZ;
     for (time, expected_hz) in [(50_000, 25e3), (100_000, 50e3), (200_000, 0.0), (300_000, -50e3)] {
         assert_near(offset_hz(time), expected_hz, 300.0);
