@@ -35,7 +35,7 @@ fn keys_in_use<'a>(keys: &'a [Key], flowgraph: &Flowgraph) -> impl Iterator<Item
 fn as_toml(flowgraph: &Flowgraph) -> String {
     let mut lines = vec!["version = 1".to_owned()];
     for (table, keys) in flowgraph::tables() {
-        lines.push(format!("\n[{table}]"));
+        lines.extend(keys_in_use(keys, flowgraph).next().map(|_| format!("\n[{table}]")));
         lines.extend(keys_in_use(keys, flowgraph).map(|key| {
             let comment = if flowgraph.is_given(key.name) { "" } else { "# " };
             format!("{comment}{} = {}", key.parts().1, key.toml_value(flowgraph))

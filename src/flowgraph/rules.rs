@@ -122,6 +122,11 @@ impl Flowgraph {
     }
 
     fn check_loading(&self) -> Result<()> {
-        Ok(())
+        let verdict = self.loading.check(self.phy.profile.data_tones().len(), self.layers());
+        // Each reason begins with its key, so the place where that was given goes in front.
+        verdict.map_err(|reason| match reason.split_once(": ") {
+            Some((key, cause)) => self.refuse(key, cause),
+            None => Error::BadInput(reason),
+        })
     }
 }

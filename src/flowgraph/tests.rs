@@ -75,7 +75,7 @@ fn some_defaults_follow_other_keys() {
     assert_eq!(set("link.role=b").unwrap().link.feedback, FeedbackPath::Air);
     assert_eq!(set("mimo.scheme=wsfc").unwrap().link.code, Code::Conv);
     assert_eq!(set("loading.bits=6").unwrap().loading.algorithm, Algorithm::Fixed);
-    assert_eq!(set("loading.bits=6 loading.algorithm=chow").unwrap().loading.algorithm, Algorithm::Chow);
+    assert_eq!(set("loading.bits=6 loading.algorithm=greedy").unwrap().loading.algorithm, Algorithm::Greedy);
     assert_refused(parse("channel.trace = 'room.npy'"), "channel.trace: asked for lab/room.npy");
     let undone = set("mimo.scheme=wsfc").unwrap().with(&["mimo.scheme=svd".into()]).unwrap();
     assert_eq!(undone.link.code, Code::Ldpc);
@@ -146,9 +146,12 @@ fn senseless_values_and_combinations_are_refused_with_the_reason() {
         ("mimo.scheme=stbc phy.tx=1", "2 or more to transmit"),
         ("mimo.scheme=beam-alamouti phy.tx=1", "2 or more to transmit"),
         ("mimo.scheme=multiuser mimo.users=3 phy.tx=4", "3 users"),
+        ("loading.algorithm=chow", "--set loading.algorithm: chow shares out a given rate"),
+        ("phy.profile=wlan64 mimo.scheme=stbc loading.rate=481", "--set loading.rate: "),
     ] {
         assert_refused(set(overrides), words);
     }
+    set("phy.profile=wlan64 mimo.scheme=vblast loading.rate=481").unwrap();
 }
 
 #[test]

@@ -3,10 +3,10 @@
 use crate::base::MAX_ANTENNAS;
 use crate::base::text::Unit::{Decibels, Hertz, Ratio, Seconds};
 use crate::coding::Code;
-use crate::flowgraph::format::{Flag, InstructionSet, Real, Tones, Whole, named, or_auto};
+use crate::flowgraph::format::{Flag, InstructionSet, Real, Tones, Whole, named, or_auto, or_none};
 use crate::flowgraph::key::{Condition, Key};
 use crate::link::{FeedbackPath, Role};
-use crate::loading::Algorithm;
+use crate::loading::Algorithm::{Fixed, Greedy, GroupLambert, Subset};
 use crate::mimo::Scheme::{BeamAlamouti, Multiuser, Svd, Vblast, Wsfc};
 use crate::phy::Profile;
 
@@ -74,28 +74,42 @@ pub fn mimo() -> Vec<Key> {
     ]
 }
 
-const ADAPTIVE: Condition =
-    Condition("a loading.algorithm other than fixed", |f| f.loading.algorithm != Algorithm::Fixed);
-
 pub fn loading() -> Vec<Key> {
     vec![
         Key::new("loading.algorithm", named(), |f| &mut f.loading.algorithm)
             .help("How bits and power are shared among tones and layers."),
         Key::new("loading.bits", Whole(1..=MAX_BITS), |f| &mut f.loading.fixed_bits)
             .help("Bits on every tone and layer.")
-            .only_with(Condition("loading.algorithm fixed", |f| f.loading.algorithm == Algorithm::Fixed)),
+            .only_with(Condition("loading.algorithm fixed", |f| f.loading.algorithm == Fixed)),
         Key::new("loading.rate", or_auto(Whole(1..=MAX_TONES * MAX_ANTENNAS * MAX_BITS as usize)), |f| {
             &mut f.loading.rate_bits
         })
-        .help("Coded bits in each OFDM symbol. Auto is the most that the power allows."),
+        .help(
+            "Coded bits in each OFDM symbol. Auto is the most that the power allows, where the algorithm defines that.",
+        ),
         Key::new("loading.least_power", Flag, |f| &mut f.loading.least_power)
             .help("Send no louder than the rate needs.")
             .only_with(Condition("a loading.rate", |f| f.loading.rate_bits.is_some())),
         Key::new("loading.group", Whole(1..=MAX_TONES), |f| &mut f.loading.group_tones)
             .help("Adjacent tones that share their bits and power."),
+        Key::new("loading.group_gain", named(), |f| &mut f.loading.group_gain)
+            .help("The gain that stands for a group: that of its mean capacity, or of its centre tone.")
+            .only_with(Condition("a loading.group over 1", |f| f.loading.group_tones > 1)),
         Key::new("loading.layer_margin_db", Real(0.0..=30.0, Decibels), |f| &mut f.loading.layer_margin_db)
             .help("The extra margin that each layer keeps over the one detected after it.")
-            .only_with(ADAPTIVE),
+            .only_with(Condition("loading.least_power, or an algorithm other than fixed", |f| {
+                f.loading.algorithm != Fixed || f.loading.least_power
+            })),
+        Key::new("loading.tones", or_auto(Whole(1..=MAX_TONES)), |f| &mut f.loading.active_tones)
+            .help("How many of the best tones are kept.")
+            .only_with(Condition("loading.algorithm subset or group-lambert", |f| {
+                matches!(f.loading.algorithm, Subset | GroupLambert)
+            })),
+        Key::new("loading.frame_per", or_none(Real(1e-6..=0.99, Ratio)), |f| &mut f.loading.frame_per)
+            .help("The share of whole frames that may hold an error. Greedy loads again if it would miss that.")
+            .only_with(Condition("loading.algorithm greedy and no loading.rate", |f| {
+                f.loading.algorithm == Greedy && f.loading.rate_bits.is_none()
+            })),
     ]
 }
 
