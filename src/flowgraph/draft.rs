@@ -189,6 +189,9 @@ fn syntax_hint(line: &str) -> Option<String> {
     if line.contains(['“', '”', '„', '‘', '’']) {
         return Some("Use straight quotes".into());
     }
+    if line.contains(|letter: char| letter.is_whitespace() && !letter.is_ascii()) {
+        return Some("It holds a no-break or other special space: type a plain one".into());
+    }
     let (name, value) = line.split('#').next()?.split_once('=')?;
     let (name, value) = (name.trim(), value.trim());
     if value.is_empty() || value.contains(['"', '\'', '[', '{']) || DeValue::parse(value).is_ok() {

@@ -9,18 +9,18 @@ mod rules;
 #[cfg(test)]
 mod tests;
 mod tone_plan;
+mod trace_file;
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 pub use draft::Draft;
 pub use key::Key;
 pub use keys::tables;
 use tone_plan::TonePlan;
+use trace_file::TraceFile;
 
 use crate::base::Result;
 use crate::base::simd::Isa;
-use crate::channel::Trace;
 use crate::{channel, link, loading, mimo, phy, radio, traffic};
 
 /// Everything about a link. Each value is in range, and they make sense together.
@@ -36,6 +36,7 @@ pub struct Flowgraph {
     // What some keys say, which the settings above hold only the outcome of.
     tone_plan: TonePlan,
     trace_path: Option<PathBuf>,
+    trace_file: Option<TraceFile>,
     forced_isa: Option<Isa>,
     draft: Draft,
 }
@@ -50,11 +51,11 @@ impl Flowgraph {
 
     /// Checks a draft, reading the trace that it names.
     pub fn from_draft(draft: Draft) -> Result<Self> {
-        Self::build(draft, read_trace)
+        Self::build(draft, TraceFile::read)
     }
 
     /// The same, with the only file access left to the caller.
-    pub fn build(draft: Draft, read_trace: impl FnOnce(&Path) -> Result<Arc<Trace>>) -> Result<Self> {
+    pub fn build(draft: Draft, read_trace: impl FnOnce(&Path) -> Result<TraceFile>) -> Result<Self> {
         let mut flowgraph = Self::default();
         draft.apply(&mut flowgraph)?;
         flowgraph.draft = draft;
@@ -66,9 +67,9 @@ impl Flowgraph {
     pub fn with(&self, overrides: &[String]) -> Result<Self> {
         let mut draft = self.draft.clone();
         draft.set_all(overrides)?;
-        Self::build(draft, |path| match &self.channel.trace {
-            Some(trace) if self.trace_path.as_deref() == Some(path) => Ok(trace.clone()),
-            _ => read_trace(path),
+        Self::build(draft, |path| match &self.trace_file {
+            Some(file) if file.path == path => Ok(file.clone()),
+            _ => TraceFile::read(path),
         })
     }
 
@@ -83,8 +84,4 @@ impl Flowgraph {
             Some(format!("{} has no effect: it is read only with {}", self.draft.cite(key.name), key.unmet_need(self)?))
         })
     }
-}
-
-fn read_trace(path: &Path) -> Result<Arc<Trace>> {
-    Err(crate::base::Error::BadInput(format!("{}: reading traces is not built yet", path.display())))
 }

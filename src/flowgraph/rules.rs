@@ -2,13 +2,13 @@
 
 use std::fmt::Display;
 use std::path::Path;
-use std::sync::Arc;
 
 use super::Flowgraph;
 use super::tone_plan::TonePlan;
+use super::trace_file::TraceFile;
 use crate::base::simd::Isa;
-use crate::base::{Error, Result};
-use crate::channel::{Model, Trace};
+use crate::base::{Error, MAX_ANTENNAS, Result};
+use crate::channel::Model;
 use crate::coding::Code;
 use crate::link::{FeedbackPath, Role};
 use crate::loading::Algorithm;
@@ -16,7 +16,7 @@ use crate::mimo::Scheme;
 
 impl Flowgraph {
     /// Fills in what follows from the keys that were given, and checks the whole.
-    pub(super) fn settle(&mut self, read_trace: impl FnOnce(&Path) -> Result<Arc<Trace>>) -> Result<()> {
+    pub(super) fn settle(&mut self, read_trace: impl FnOnce(&Path) -> Result<TraceFile>) -> Result<()> {
         self.imply_defaults();
         self.plan_tones()?;
         if self.channel.model == Model::Trace && self.radio.is_emulator() {
@@ -71,12 +71,26 @@ impl Flowgraph {
         Ok(())
     }
 
-    fn follow_trace(&mut self, read_trace: impl FnOnce(&Path) -> Result<Arc<Trace>>) -> Result<()> {
+    fn follow_trace(&mut self, read_trace: impl FnOnce(&Path) -> Result<TraceFile>) -> Result<()> {
         let missing = || self.refuse("channel.model", "trace needs channel.trace, the path of an .npy file");
         let path = self.trace_path.as_deref().ok_or_else(missing)?;
-        let trace = read_trace(path).map_err(|cause| self.refuse("channel.trace", cause))?;
-        self.channel.trace = Some(trace);
+        let file = read_trace(path).map_err(|cause| self.refuse("channel.trace", cause))?;
+        self.phy.tx_antennas = self.antennas_within("phy.tx", self.phy.tx_antennas, file.tx_antennas)?;
+        self.phy.rx_antennas = self.antennas_within("phy.rx", self.phy.rx_antennas, file.rx_antennas)?;
+        self.channel.trace = Some(file.trace.clone());
+        self.trace_file = Some(file);
         Ok(())
+    }
+
+    /// The antennas that `key` asks for, or if it was not given, as many as a trace was measured with.
+    fn antennas_within(&self, key: &str, asked: usize, measured: usize) -> Result<usize> {
+        if !self.is_given(key) {
+            Ok(measured.min(MAX_ANTENNAS))
+        } else if asked <= measured {
+            Ok(asked)
+        } else {
+            Err(self.refuse(key, format!("channel.trace was measured with {measured} at this end, not {asked}")))
+        }
     }
 
     fn check_link(&self) -> Result<()> {

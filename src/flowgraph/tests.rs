@@ -112,6 +112,8 @@ fn a_fault_in_a_file_is_named_with_its_line() {
         ("[mimo]\nscheme = 'atuo'", ":2: mimo.scheme: `atuo` is unknown. Did you mean `auto`?"),
         ("[mimo]\nscheme = svd", "`scheme = \"svd\"`"),
         ("[mimo]\nscheme = “svd”", "straight quotes"),
+        ("phy.tx =\u{a0}1", "no-break"),
+        ("phy.tx = ''", "phy.tx: an empty value is not a number"),
         ("[channel]\nsnr_db = 2,5", "point for decimals"),
         ("[phy]\ntx = 1\ntx = 2", ":3: `tx = 2` is not valid TOML: duplicate key"),
         ("'phy.tx' = 1\n[phy]\ntx = 2", ":3: phy.tx is given twice"),

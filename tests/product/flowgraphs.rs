@@ -69,6 +69,27 @@ fn bad_input_gets_status_2_with_its_place_and_cause() {
 }
 
 #[test]
+fn antenna_counts_follow_a_trace_that_lies_beside_the_flowgraph() {
+    let header = "{'descr': '<c8', 'fortran_order': False, 'shape': (1, 4, 3, 1), }\n";
+    let gains = [1f32.to_le_bytes(); 2 * 4 * 3].concat();
+    let folder = Folder::new();
+    std::fs::create_dir(folder.path("lab")).unwrap();
+    folder
+        .write("lab/room.npy", [b"\x93NUMPY\x01\0", &[header.len() as u8, 0][..], header.as_bytes(), &gains].concat());
+    folder.write("lab/link.toml", "[channel]\ntrace = 'room.npy'");
+    folder.run("check lab/link.toml").ends_with(2, &["lab/link.toml:2: channel.trace", "lab/room.json"]);
+
+    folder.write("lab/room.json", r#"{"tone_hz": [-2e6, -1e6, 1e6, 2e6], "time_s": null}"#);
+    let shape = |overrides: &str| {
+        let keys = &folder.run(&format!("check lab/link.toml --json {overrides}")).succeeds().summary()["keys"];
+        format!("{} {}x{}", keys["channel.model"], keys["phy.tx"], keys["phy.rx"])
+    };
+    assert_eq!(shape(""), r#""trace" 1x3"#);
+    assert_eq!(shape("--set phy.rx=2"), r#""trace" 1x2"#);
+    folder.run("check lab/link.toml --set phy.tx=2").ends_with(2, &["phy.tx", "measured with 1"]);
+}
+
+#[test]
 fn a_key_with_no_effect_is_warned_of_unless_the_log_is_off() {
     let folder = Folder::new();
     let line = "check --set mimo.users=3";

@@ -26,6 +26,9 @@ pub fn choice<'a>(word: &str, choices: &[&'a str]) -> Result<&'a str, String> {
 
 /// A user's word as a message may repeat it: quoted, short, and with no control characters.
 pub fn quoted(word: &str) -> String {
+    if word.is_empty() {
+        return "an empty value".into();
+    }
     let start: String = word.chars().take(LONGEST_WORD).collect();
     let cut = if start.len() < word.len() { "..." } else { "" };
     format!("`{}{cut}`", start.replace(char::is_control, " "))

@@ -73,7 +73,8 @@ fn a_room_is_played_faithfully_at_any_sample_rate() {
         let frequencies = (-50..=50).map(|step| f64::from(step) / 50.0 * edge);
         let gains: Vec<_> = frequencies.map(|frequency| (frequency, room(frequency * sample_rate_hz))).collect();
         let (misfit_db, span) = (misfit_db(&taps, &gains), span(&taps));
-        eprintln!("{sample_rate_hz} {misfit_db} {span}"); assert!(misfit_db < -25.0 && span <= longest_span, "{sample_rate_hz}: {misfit_db} dB, {span} taps");
+        eprintln!("{sample_rate_hz} {misfit_db} {span}");
+        assert!(misfit_db < -25.0 && span <= longest_span, "{sample_rate_hz}: {misfit_db} dB, {span} taps");
         assert_near(power(&taps) * taps.len() as f64, 1.0, 1e-4);
         let outer: Vec<_> =
             (30..48).map(|step| component(&taps, f64::from(step) / 100.0) * taps.len() as f64).collect();
