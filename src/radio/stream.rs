@@ -25,6 +25,11 @@ pub struct RadioEvents {
 }
 
 pub trait TxChain: Send {
+    /// Says that a burst for `start_sample` is being made, and that `send` follows.
+    ///
+    /// The emulated air waits for it, so a slow host makes nothing late. A radio cannot wait.
+    fn reserve(&mut self, _start_sample: u64) {}
+
     /// Sends `samples` as one burst that begins at `start_sample`, and returns the first time at
     /// which another may begin. A burst that is late is counted, and is no error.
     fn send(&mut self, samples: &Samples, start_sample: u64) -> Result<u64>;

@@ -1,0 +1,170 @@
+//! The emulated air: a radio whose other end is this process, or another on the same machine.
+//!
+//! Time moves a block at a time, and only when the receiver asks. Each end sends the other its
+//! transmitter's output a block ahead, and waits for the other's in return. So the two keep step with
+//! each other always, and with the wall clock when the host is fast enough.
+
+mod meeting;
+mod peer;
+mod schedule;
+#[cfg(test)]
+mod tests;
+mod wire;
+
+use std::time::{Duration, Instant};
+
+use super::{Radio, RadioEvents, Request, RxChain};
+use crate::base::{Complex32, Result, Samples};
+use crate::channel::{Dimensions, Emulator};
+use crate::link::Role;
+use peer::Peer;
+use schedule::{Output, Schedule};
+
+const DEFAULT_LEAD_S: f64 = 0.002;
+/// A block is short enough to leave most of the lead to the transmitter, and to fit a socket's buffer twice.
+const BLOCKS_IN_LEAD: u64 = 4;
+const BLOCK_SAMPLES: std::ops::RangeInclusive<u64> = 16..=2048;
+/// How long one call waits for the transmitter or the other end.
+const WAIT: Duration = Duration::from_millis(100);
+
+pub fn open(request: &Request) -> Result<Radio> {
+    let peer = (request.role != Role::Loopback).then(|| Peer::new(request, block_samples(request))).transpose()?;
+    // The two directions fade independently.
+    let seed = if request.role == Role::A { !request.seed } else { request.seed };
+    let emulator = Emulator::new(&request.channel, dimensions(request), seed)?;
+    Ok(assemble(request, peer, Some(emulator)))
+}
+
+/// A radio whose transmitter is joined straight to its own receiver.
+pub fn cable(request: &Request) -> Radio {
+    assemble(request, None, None)
+}
+
+fn dimensions(request: &Request) -> Dimensions {
+    let &Request { sample_rate_hz, tx_antennas, rx_antennas, transmit_power, .. } = request;
+    Dimensions { sample_rate_hz, tx_antennas, rx_antennas, transmit_power }
+}
+
+fn lead_samples(request: &Request) -> u64 {
+    let asked = (request.radio.lead_s.unwrap_or(DEFAULT_LEAD_S) * request.sample_rate_hz).ceil() as u64;
+    asked.max(BLOCKS_IN_LEAD * BLOCK_SAMPLES.start())
+}
+
+fn block_samples(request: &Request) -> usize {
+    (lead_samples(request) / BLOCKS_IN_LEAD).min(*BLOCK_SAMPLES.end()) as usize
+}
+
+fn assemble(request: &Request, peer: Option<Peer>, emulator: Option<Emulator>) -> Radio {
+    let (transmitter, schedule) = schedule::new(request.tx_antennas, request.takes_turns());
+    let output = || Output::silent(request.tx_antennas, block_samples(request));
+    let block_time = Duration::from_secs_f64(block_samples(request) as f64 / request.sample_rate_hz);
+    let receiver = Receiver {
+        schedule,
+        current: output(),
+        next: output(),
+        next_is_ready: false,
+        heard: output().samples,
+        peer,
+        emulator,
+        deaf_while_transmitting: request.takes_turns(),
+        air_sample: 0,
+        rx_sample: 0,
+        pace: Pace { block_time, due: Instant::now() },
+    };
+    let (sample_rate_hz, lead_samples) = (request.sample_rate_hz, lead_samples(request));
+    Radio { tx: Box::new(transmitter), rx: Box::new(receiver), sample_rate_hz, lead_samples }
+}
+
+struct Receiver {
+    schedule: Schedule,
+    /// Our own transmitter's output during the block being received, and during the one after.
+    current: Output,
+    next: Output,
+    next_is_ready: bool,
+    heard: Samples,
+    peer: Option<Peer>,
+    emulator: Option<Emulator>,
+    deaf_while_transmitting: bool,
+    /// Samples into the emulator and out of it. They part when it shifts the clock or drops some.
+    air_sample: u64,
+    rx_sample: u64,
+    pace: Pace,
+}
+
+impl Receiver {
+    /// Fills `heard` with what is on the air during this block, unless that is not known yet.
+    fn listen(&mut self) -> Result<bool> {
+        if !self.next_is_ready {
+            self.pace.wait();
+            if !self.schedule.play(self.air_sample + self.heard.len() as u64, &mut self.next) {
+                return Ok(false);
+            }
+            self.next_is_ready = true;
+            if let Some(peer) = &mut self.peer {
+                peer.offer(&self.current, &self.next)?;
+            }
+        }
+        match &mut self.peer {
+            Some(peer) => Ok(peer.listen(&mut self.heard)),
+            None => {
+                std::mem::swap(&mut self.heard, &mut self.current.samples);
+                Ok(true)
+            }
+        }
+    }
+}
+
+impl RxChain for Receiver {
+    fn receive(&mut self, block: &mut Samples) -> Result<Option<u64>> {
+        block.clear();
+        if !self.listen()? {
+            return Ok(None);
+        }
+        for busy in self.current.busy.iter().filter(|_| self.deaf_while_transmitting) {
+            self.heard.antennas_mut().for_each(|antenna| antenna[busy.clone()].fill(Complex32::ZERO));
+        }
+        match &mut self.emulator {
+            Some(emulator) => emulator.apply(&self.heard, block),
+            None => join(&self.heard, block),
+        }
+        std::mem::swap(&mut self.current, &mut self.next);
+        self.next_is_ready = false;
+
+        let start = self.rx_sample;
+        self.air_sample += self.heard.len() as u64;
+        self.rx_sample += block.len() as u64;
+        self.schedule.set_skew(self.air_sample as i64 - self.rx_sample as i64);
+        Ok((!block.is_empty()).then_some(start))
+    }
+
+    /// The air waits for its receiver, so nothing overflows.
+    fn events(&self) -> RadioEvents {
+        RadioEvents::default()
+    }
+}
+
+/// Joins antennas in order. Where one side has more, the other's are used again.
+fn join(sent: &Samples, received: &mut Samples) {
+    received.push_silence(sent.len());
+    for cable in 0..sent.antenna_count().max(received.antenna_count()) {
+        let to = received.antenna_mut(cable % received.antenna_count());
+        to.iter_mut().zip(sent.antenna(cable % sent.antenna_count())).for_each(|(to, from)| *to += from);
+    }
+}
+
+/// Holds blocks to the wall clock.
+struct Pace {
+    block_time: Duration,
+    due: Instant,
+}
+
+impl Pace {
+    /// Time lost beyond this is never made up, as a rush of blocks would outrun the transmitter.
+    const MOST_DEBT: Duration = Duration::from_millis(2);
+
+    fn wait(&mut self) {
+        let now = Instant::now();
+        std::thread::sleep(self.due.saturating_duration_since(now));
+        self.due = self.due.max(now.checked_sub(Self::MOST_DEBT).unwrap_or(now)) + self.block_time;
+    }
+}

@@ -1,0 +1,133 @@
+//! The receive stream: its start, and the gaps in it.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use arrayvec::ArrayVec;
+use soapysdr::{Device, ErrorCode, RxStream};
+
+use super::{Clock, describe, lost};
+use crate::base::{Complex32, Error, MAX_ANTENNAS, Result, Samples};
+use crate::radio::{RadioEvents, RxChain};
+
+/// The notice given with each attempt to start. A LimeSDR's clock stands still until it has started,
+/// so the first has no time; a USRP refuses that for two channels.
+const START_NOTICES_S: [Option<f64>; 3] = [None, Some(0.15), Some(1.0)];
+/// What is thrown away after the start, while filters settle and stamps may jump.
+const SETTLING_S: f64 = 0.02;
+const READ_TIMEOUT: Duration = Duration::from_millis(100);
+/// A device that gives nothing for this many timeouts in a row is gone.
+const MOST_TIMEOUTS: u32 = 20;
+/// Keeps a device that fails at once from making us spin.
+const RETRY_PAUSE: Duration = Duration::from_millis(5);
+
+pub struct Receiver {
+    stream: RxStream<Complex32>,
+    clock: Arc<Clock>,
+    /// Somewhere to put each channel that the link has no antenna for.
+    unused: Samples,
+    last_stamp_ns: i64,
+    /// The driver has told of a loss, and no samples have come since.
+    broken: bool,
+    timeouts: u32,
+    events: RadioEvents,
+}
+
+impl Receiver {
+    pub fn start(device: &Device, stream: RxStream<Complex32>, channels: usize, clock: Arc<Clock>) -> Result<Self> {
+        // Some drivers return only when the buffer is full, so its length eats into the lead.
+        let mut unused = Samples::new(channels, 0);
+        unused.set_len((clock.lead_samples / 8).min(clock.samples_in(0.002)).clamp(64, 16384) as usize);
+        let events = RadioEvents::default();
+        let mut receiver = Self { stream, clock, unused, last_stamp_ns: 0, broken: false, timeouts: 0, events };
+        let mut causes = Vec::new();
+        for notice_s in START_NOTICES_S {
+            match receiver.try_start(device, notice_s) {
+                Ok(()) => return Ok(Self { events, ..receiver }),
+                Err(cause) => causes.push(describe(&cause)),
+            }
+            receiver.stream.deactivate(None).ok();
+        }
+        Err(Error::Failed(format!(
+            "the radio's receive stream did not start, at once or at a set time ({}). Unplug the radio and plug it in \
+             again, or try fewer antennas or a lower phy.sample_rate",
+            causes.join("; ")
+        )))
+    }
+
+    fn try_start(&mut self, device: &Device, notice_s: Option<f64>) -> Result<(), soapysdr::Error> {
+        let start_ns = |notice_s: f64| Ok(device.get_hardware_time(None)?.saturating_add((notice_s * 1e9) as i64));
+        self.stream.activate(notice_s.map(start_ns).transpose()?)?;
+        let mut nowhere = Samples::new(0, 0);
+        let mut unsettled = (self.clock.samples_in(SETTLING_S) as usize).max(4 * self.unused.len());
+        let mut setbacks = 0;
+        while unsettled > 0 {
+            match self.read(&mut nowhere) {
+                Ok(_) => unsettled = unsettled.saturating_sub(nowhere.len()),
+                Err(cause) if setbacks == MOST_TIMEOUTS || !passes(cause.code) => return Err(cause),
+                Err(_) => setbacks += 1,
+            }
+        }
+        Ok(())
+    }
+
+    /// One read into `block`. Returns the time of its first sample.
+    fn read(&mut self, block: &mut Samples) -> Result<u64, soapysdr::Error> {
+        block.set_len(self.unused.len());
+        let unused = self.unused.antennas_mut().skip(block.antenna_count());
+        let mut buffers: ArrayVec<_, MAX_ANTENNAS> = block.antennas_mut().chain(unused).collect();
+        let outcome = self.stream.read(&mut buffers, READ_TIMEOUT.as_micros() as i64);
+        drop(buffers);
+        block.set_len(*outcome.as_ref().unwrap_or(&0));
+        match outcome {
+            Ok(0) => Err(soapysdr::Error { code: ErrorCode::Timeout, message: String::new() }),
+            Ok(count) => Ok(self.place(count)),
+            Err(cause) => {
+                self.events.overflows += u64::from(cause.code == ErrorCode::Overflow);
+                self.broken |= cause.code != ErrorCode::Timeout;
+                Err(cause)
+            }
+        }
+    }
+
+    fn place(&mut self, count: usize) -> u64 {
+        // A stamp that has not moved is none: the device keeps no time, or this is the rest of a packet.
+        let stamp_ns = self.stream.time_ns();
+        let stamped = stamp_ns != std::mem::replace(&mut self.last_stamp_ns, stamp_ns);
+        let told_of_loss = std::mem::take(&mut self.broken) && !self.clock.has_timestamps();
+        let gap = if stamped { self.clock.observe(stamp_ns) != 0 } else { told_of_loss };
+        self.events.gaps += u64::from(gap);
+        // A gap of unknown length must still show as a jump.
+        let start = self.clock.newest_sample().saturating_add(u64::from(gap && !stamped));
+        self.clock.advance_to(start.saturating_add(count as u64));
+        start
+    }
+}
+
+/// Whether a stream goes on by itself after this error.
+fn passes(code: ErrorCode) -> bool {
+    matches!(code, ErrorCode::Timeout | ErrorCode::Overflow | ErrorCode::Corruption)
+}
+
+impl RxChain for Receiver {
+    fn receive(&mut self, block: &mut Samples) -> Result<Option<u64>> {
+        let began = Instant::now();
+        let cause = loop {
+            match self.read(block) {
+                Ok(start) => {
+                    self.timeouts = 0;
+                    return Ok(Some(start));
+                }
+                Err(cause) if began.elapsed() + RETRY_PAUSE >= READ_TIMEOUT => break cause,
+                Err(cause) if cause.code == ErrorCode::Overflow => {}
+                Err(_) => std::thread::sleep(RETRY_PAUSE),
+            }
+        };
+        self.timeouts += 1;
+        if self.timeouts < MOST_TIMEOUTS { Ok(None) } else { Err(lost("has stopped giving samples", &cause)) }
+    }
+
+    fn events(&self) -> RadioEvents {
+        self.events
+    }
+}
