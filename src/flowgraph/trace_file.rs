@@ -26,10 +26,16 @@ impl TraceFile {
         let json = text::read(&path.with_extension("json"), Trace::MAX_JSON_BYTES as u64)?;
         let refuse = |cause: String| Error::BadInput(format!("{}: {cause}", path.display()));
         let trace = Trace::parse(&npy, &json).map_err(|cause| refuse(cause.to_string()))?;
-        let header = npyz::NpyHeader::from_reader(npy.as_slice()).map_err(|cause| refuse(cause.to_string()))?;
-        let &[_, _, rx, tx] = header.shape() else {
-            return Err(refuse("its shape is not [snapshot, tone, rx, tx]".into()));
-        };
-        Ok(Self { path: path.into(), trace: Arc::new(trace), tx_antennas: tx as usize, rx_antennas: rx as usize })
+        let (rx_antennas, tx_antennas) = last_two_axes(&npy).ok_or_else(|| refuse("it gives no shape".into()))?;
+        Ok(Self { path: path.into(), trace: Arc::new(trace), tx_antennas, rx_antennas })
     }
+}
+
+/// From the header's line of text. `npyz` would take exponential time over a header with nested lists.
+fn last_two_axes(npy: &[u8]) -> Option<(usize, usize)> {
+    let after_name = &npy[npy.windows(5).position(|word| word == b"shape")?..];
+    let axes = str::from_utf8(after_name.split(|byte| b"()".contains(byte)).nth(1)?).ok()?;
+    let mut axes = axes.rsplit(',').filter_map(|axis| axis.trim().parse().ok());
+    let last = axes.next()?;
+    Some((axes.next()?, last))
 }

@@ -70,7 +70,8 @@ fn bad_input_gets_status_2_with_its_place_and_cause() {
 
 #[test]
 fn antenna_counts_follow_a_trace_that_lies_beside_the_flowgraph() {
-    let header = "{'descr': '<c8', 'fortran_order': False, 'shape': (1, 4, 3, 1), }\n";
+    let nested = "[".repeat(40) + &"]".repeat(40);
+    let header = format!("{{'descr': '<c8', 'fortran_order': False, 'shape': (1, 4, 3, 1), 'x': {nested}}}\n");
     let gains = [1f32.to_le_bytes(); 2 * 4 * 3].concat();
     let folder = Folder::new();
     std::fs::create_dir(folder.path("lab")).unwrap();

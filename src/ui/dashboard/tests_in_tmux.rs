@@ -1,4 +1,4 @@
-//! The dashboard on a real terminal. Each test runs itself again inside tmux, where it watches a made-up link.
+//! The dashboard and the progress bar on a real terminal. Each test runs itself again inside tmux.
 
 use std::process::Command as Process;
 use std::time::{Duration, Instant};
@@ -39,20 +39,23 @@ fn watch_made_up_link() {
 struct Tmux(tempfile::TempDir);
 
 impl Tmux {
-    /// `None` in the copy that runs inside, once it has watched the link.
-    fn start() -> Option<Self> {
+    fn with_dashboard() -> Option<Self> {
+        Self::start(watch_made_up_link).inspect(|tmux| drop(tmux.wait_for("64% of capacity")))
+    }
+
+    /// `None` in the copy that runs inside, once `program` has ended there.
+    fn start(program: fn()) -> Option<Self> {
         if std::env::var_os(INSIDE_VARIABLE).is_some() {
-            watch_made_up_link();
+            program();
             return None;
         }
-        let script = r#"before=$(stty -g); "$0" --exact "$1" --nocapture
+        let script = r#"stty -echo; before=$(stty -g); "$0" --exact "$1" --nocapture
             [ "$(stty -g)" = "$before" ] && echo "modes restored"; read -r _"#;
-        let (program, thread) = (std::env::current_exe().unwrap(), std::thread::current());
+        let (tests, thread) = (std::env::current_exe().unwrap(), std::thread::current());
         let inside = format!("{INSIDE_VARIABLE}=1");
         let tmux = Self(tempfile::tempdir().unwrap());
         let session = ["new-session", "-d", "-x", "80", "-y", "24", "env", "RUST_BACKTRACE=0", &inside];
-        tmux.run(&[&session[..], &["sh", "-c", script, program.to_str().unwrap(), thread.name().unwrap()]].concat());
-        tmux.wait_for("64% of capacity");
+        tmux.run(&[&session[..], &["sh", "-c", script, tests.to_str().unwrap(), thread.name().unwrap()]].concat());
         Some(tmux)
     }
 
@@ -93,7 +96,7 @@ impl Drop for Tmux {
 
 #[test]
 fn it_follows_keys_and_resizing_and_leaves_a_summary() {
-    let Some(tmux) = Tmux::start() else { return };
+    let Some(tmux) = Tmux::with_dashboard() else { return };
     tmux.run(&["send-keys", "Up", "Up", "PageDown"]);
     tmux.wait_for("SNR 17 dB");
     tmux.run(&["resize-window", "-x", "140", "-y", "40"]);
@@ -106,12 +109,27 @@ fn it_follows_keys_and_resizing_and_leaves_a_summary() {
 
 #[test]
 fn ctrl_c_stops_the_link_cleanly() {
-    let Some(tmux) = Tmux::start() else { return };
+    let Some(tmux) = Tmux::with_dashboard() else { return };
     assert!(tmux.leave_with("C-c").contains("Delivered"));
 }
 
 #[test]
 fn a_panic_on_another_thread_can_be_read() {
-    let Some(tmux) = Tmux::start() else { return };
+    let Some(tmux) = Tmux::with_dashboard() else { return };
     assert!(tmux.leave_with("s").contains("\na made-up bug\n"));
+}
+
+#[test]
+fn a_progress_bar_is_drawn_under_the_log_and_then_wiped() {
+    let work = || {
+        ui::start_logging();
+        let progress = ui::Progress::new("Working", Some(8));
+        progress.advance(2);
+        tracing::warn!("a made-up warning");
+        std::io::stdin().read_line(&mut String::new()).unwrap();
+    };
+    let Some(tmux) = Tmux::start(work) else { return };
+    tmux.wait_for("a made-up warning\nWorking");
+    tmux.wait_for("25%");
+    assert!(!tmux.leave_with("C-d").contains("Working"));
 }
