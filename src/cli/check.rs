@@ -10,7 +10,7 @@ use crate::ui;
 
 /// Check a flowgraph, and print every key that it would use
 ///
-/// The output is itself a flowgraph. Keys that were not given are commented out, and show their defaults.
+/// The output is itself a flowgraph, with the defaults commented out.
 #[derive(Debug, clap::Args)]
 pub struct Check {
     #[command(flatten)]
@@ -42,7 +42,7 @@ fn as_toml(flowgraph: &Flowgraph) -> String {
         }));
     }
     lines.push(format!("\n# The flowgraph is sound. {}", describe_waveform(flowgraph)));
-    lines.extend(notes(flowgraph).iter().map(|note| format!("# Note: {note}")));
+    lines.extend(note(flowgraph).map(|note| format!("# Note: {note}.")));
     lines.join("\n") + "\n"
 }
 
@@ -55,7 +55,7 @@ fn as_json(flowgraph: &Flowgraph) -> Value {
         "prefix_samples": profile.prefix_samples(),
         "data_tones": profile.data_tones().len(),
         "layers": flowgraph.layers(),
-        "notes": notes(flowgraph),
+        "note": note(flowgraph),
         "warnings": flowgraph.warnings().collect::<Vec<_>>(),
     })
 }
@@ -72,11 +72,7 @@ fn describe_waveform(flowgraph: &Flowgraph) -> String {
     )
 }
 
-/// What a sound flowgraph still lacks before it can go on the air.
-fn notes(flowgraph: &Flowgraph) -> Vec<String> {
-    let keys = flowgraph::tables().flat_map(|(_, keys)| keys_in_use(keys, flowgraph));
-    let is_needed =
-        |key: &&Key| ["radio.frequency_hz", "radio.reverse_frequency_hz", "radio.tx_gain_db"].contains(&key.name);
-    let missing = keys.filter(is_needed).filter(|key| key.value(flowgraph) == "none");
-    missing.map(|key| format!("a real radio does not transmit until {} is given.", key.name)).collect()
+/// What `run` would still ask for before it opened the radio. `tx` and `rx` have no need of it.
+fn note(flowgraph: &Flowgraph) -> Option<String> {
+    flowgraph.radio_request(0).check().err().map(|lack| lack.to_string())
 }

@@ -78,6 +78,21 @@ impl Flowgraph {
         self.draft.is_given(key)
     }
 
+    /// What this link asks of its radio.
+    pub fn radio_request(&self, seed: u64) -> radio::Request {
+        radio::Request {
+            radio: self.radio.clone(),
+            channel: self.channel.clone(),
+            sample_rate_hz: self.phy.sample_rate_hz,
+            tx_antennas: self.phy.tx_antennas,
+            rx_antennas: self.phy.rx_antennas,
+            transmit_power: self.phy.transmit_power(),
+            role: self.link.role,
+            duplex: self.link.duplex,
+            seed,
+        }
+    }
+
     /// A line for each key that was given, but that nothing in this configuration reads.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         keys::KEYS.iter().filter(|key| self.is_given(key.name)).filter_map(|key| {

@@ -49,7 +49,7 @@ fn a_radio_flowgraph_passes_with_a_note_of_what_it_lacks() {
     let folder = Folder::new();
     for name in ["b210", "x310", "limesdr-usb", "limesdr-mini"] {
         let bare = folder.run(&format!("check {name}")).succeeds().stdout;
-        assert!(bare.contains("until radio.frequency_hz is given") && bare.contains("until radio.tx_gain_db is given"));
+        assert!(bare.contains("# Note: radio.frequency_hz and radio.tx_gain_db are not set"), "{bare}");
     }
     let complete = folder.run("check b210 --set radio.frequency_hz=2.45GHz --set radio.tx_gain_db=10").succeeds();
     assert!(!complete.stdout.contains("Note"));
