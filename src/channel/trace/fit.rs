@@ -16,7 +16,7 @@ const FILL_WEIGHT: f64 = 3e-3;
 /// The power of the error that a fit need not explain, over that of the response.
 const NOISE_POWER: f64 = 1e-5;
 /// The outer taps that together hold less than this share of the power, on either side, are left out.
-const TRIMMED_POWER: f64 = 7e-4;
+const TRIMMED_POWER: f64 = 3e-4;
 const ROUNDS: usize = 4;
 const EARLIEST_DELAY: f64 = 32.0;
 const LATEST_DELAY: f64 = 96.0;

@@ -73,7 +73,6 @@ fn a_room_is_played_faithfully_at_any_sample_rate() {
         let frequencies = (-50..=50).map(|step| f64::from(step) / 50.0 * edge);
         let gains: Vec<_> = frequencies.map(|frequency| (frequency, room(frequency * sample_rate_hz))).collect();
         let (misfit_db, span) = (misfit_db(&taps, &gains), span(&taps));
-        eprintln!("{sample_rate_hz} {misfit_db} {span}");
         assert!(misfit_db < -25.0 && span <= longest_span, "{sample_rate_hz}: {misfit_db} dB, {span} taps");
         assert_near(power(&taps) * taps.len() as f64, 1.0, 1e-4);
         let outer: Vec<_> =
@@ -176,7 +175,6 @@ fn measured_channels_fit_short_responses() {
         let gains: Vec<_> = frequencies.zip(trace.response(0, 0, 0).map(widen)).collect();
         let taps = taps(&settings, dimensions(2, 2), 0, 0);
         let (misfit_db, span) = (misfit_db(&taps, &gains), span(&taps));
-        eprintln!("{name}: {misfit_db} dB, {span} taps of {}", taps.iter().filter(|t| t.norm() > 0.0).count());
-        assert!(misfit_db < -20.0 && span <= 40, "{name}: {misfit_db} dB, {span} taps");
+        assert!(misfit_db < -20.0 && span <= 24, "{name}: {misfit_db} dB, {span} taps");
     }
 }

@@ -1,1 +1,16 @@
-//! SigMF recordings.
+//! Recordings in the Signal Metadata Format.
+
+mod datatype;
+mod files;
+mod metadata;
+mod reader;
+#[cfg(test)]
+mod tests;
+mod writer;
+
+pub use metadata::{Collection, Metadata};
+pub use reader::Reader;
+pub use writer::Writer;
+
+/// Samples move to and from a file this many bytes at a time, which stay in cache.
+const BUFFER_BYTES: usize = 1 << 17;

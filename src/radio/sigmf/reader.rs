@@ -1,0 +1,132 @@
+//! Streams the samples of a recording, in constant memory.
+
+use std::io::{self, Read, Seek, SeekFrom};
+use std::ops::Range;
+use std::path::Path;
+
+use super::BUFFER_BYTES;
+use super::files::{self, Extent, unreadable};
+use super::metadata::Metadata;
+use crate::base::{Error, MAX_ANTENNAS, Result, Samples};
+
+pub struct Reader {
+    /// Their channels, one after another, are the antennas.
+    streams: Vec<Stream>,
+    sample_rate_hz: Option<f64>,
+    total_samples: u64,
+    samples_left: u64,
+    buffer: Vec<u8>,
+}
+
+impl Reader {
+    /// Opens a `.sigmf-meta`, `.sigmf-data`, `.sigmf-collection` or `.sigmf` file, or the base name of one.
+    pub fn open(path: &Path) -> Result<Self> {
+        let streams: Vec<_> = files::recordings(path)?.into_iter().map(Stream::new).collect();
+        let rates_hz = || streams.iter().filter_map(|stream| stream.metadata.sample_rate_hz);
+        let sample_rate_hz = rates_hz().next();
+        if rates_hz().any(|rate_hz| Some(rate_hz) != sample_rate_hz) {
+            return Err(unreadable(path.display(), "its recordings have different sample rates"));
+        }
+        let total_samples = streams.iter().map(Stream::samples_left).min().unwrap_or(0);
+        if streams.iter().any(|stream| stream.samples_left() != total_samples) {
+            tracing::warn!("the recordings of {} differ in length: reading {total_samples} samples", path.display());
+        }
+        let reader =
+            Self { streams, sample_rate_hz, total_samples, samples_left: total_samples, buffer: vec![0; BUFFER_BYTES] };
+        match reader.antennas() {
+            ..=MAX_ANTENNAS => Ok(reader),
+            count => {
+                Err(unreadable(path.display(), format!("it has {count} channels, over the limit of {MAX_ANTENNAS}")))
+            }
+        }
+    }
+
+    pub fn antennas(&self) -> usize {
+        self.streams.iter().map(|stream| stream.metadata.channels).sum()
+    }
+
+    pub fn sample_rate_hz(&self) -> Option<f64> {
+        self.sample_rate_hz
+    }
+
+    /// Samples on each antenna.
+    pub fn total_samples(&self) -> u64 {
+        self.total_samples
+    }
+
+    /// Replaces `block`, which has the recording's antennas, with the next samples and returns
+    /// their number: `max_samples`, but for the end.
+    pub fn read(&mut self, block: &mut Samples, max_samples: usize) -> Result<usize> {
+        let count = self.samples_left.min(max_samples as u64) as usize;
+        block.set_len(count);
+        let mut first_antenna = 0;
+        for stream in &mut self.streams {
+            stream
+                .fill(block, first_antenna, &mut self.buffer)
+                .map_err(|cause| Error::Failed(format!("cannot read {}: {cause}", stream.data.name)))?;
+            first_antenna += stream.metadata.channels;
+        }
+        self.samples_left -= count as u64;
+        Ok(count)
+    }
+}
+
+/// One data file.
+struct Stream {
+    metadata: Metadata,
+    data: Extent,
+    /// The bytes still to be read, in whole rows, with the next run last.
+    runs: Vec<Range<u64>>,
+    /// Where the file's cursor is, once it has been placed.
+    cursor: Option<u64>,
+}
+
+impl Stream {
+    fn new((metadata, data): (Metadata, Extent)) -> Self {
+        let mut runs = metadata.sample_runs(data.bytes.end - data.bytes.start);
+        runs.reverse();
+        for run in &mut runs {
+            let spare_bytes = (run.end - run.start) % metadata.row_bytes() as u64;
+            if spare_bytes > 0 {
+                tracing::warn!("{} is truncated: reading up to its last whole sample", data.name);
+            }
+            *run = data.bytes.start + run.start..data.bytes.start + run.end - spare_bytes;
+        }
+        Self { metadata, data, runs, cursor: None }
+    }
+
+    fn samples_left(&self) -> u64 {
+        self.runs.iter().map(|run| run.end - run.start).sum::<u64>() / self.metadata.row_bytes() as u64
+    }
+
+    /// Overwrites this file's antennas of `block`.
+    fn fill(&mut self, block: &mut Samples, first_antenna: usize, buffer: &mut [u8]) -> io::Result<()> {
+        let Metadata { channels, datatype, .. } = self.metadata;
+        let row_bytes = self.metadata.row_bytes();
+        let mut done = 0;
+        while done < block.len() {
+            let wanted_rows = (block.len() - done).min(buffer.len() / row_bytes);
+            let bytes = self.next_bytes(&mut buffer[..wanted_rows * row_bytes])?;
+            for (channel, antenna) in block.antennas_mut().skip(first_antenna).take(channels).enumerate() {
+                (datatype.decode)(bytes, channel, channels, &mut antenna[done..]);
+            }
+            done += bytes.len() / row_bytes;
+        }
+        Ok(())
+    }
+
+    /// Reads as much of the present run as `buffer` holds.
+    fn next_bytes<'a>(&mut self, buffer: &'a mut [u8]) -> io::Result<&'a [u8]> {
+        let run = self.runs.last_mut().ok_or(io::ErrorKind::UnexpectedEof)?;
+        if self.cursor != Some(run.start) {
+            self.data.file.seek(SeekFrom::Start(run.start))?;
+        }
+        let len = (run.end - run.start).min(buffer.len() as u64);
+        let bytes = &mut buffer[..len as usize];
+        self.data.file.read_exact(bytes)?;
+        run.start += len;
+        self.cursor = Some(run.start);
+        self.runs.pop_if(|run| run.is_empty());
+        Ok(bytes)
+    }
+}

@@ -1,0 +1,97 @@
+//! Writes a `cf32_le` recording, which takes its name only once it is whole.
+
+use std::path::Path;
+
+use serde_json::json;
+
+use super::BUFFER_BYTES;
+use super::files::{ARCHIVE, COLLECTION, DATA, META, has_extension, sibling};
+use crate::base::staged_file::StagedFile;
+use crate::base::{Complex32, Error, Result, Samples};
+
+type SampleBytes = [[u8; 4]; 2];
+
+/// Dropping it before [`finish`](Self::finish) leaves nothing behind.
+pub struct Writer {
+    meta: StagedFile,
+    data: StagedFile,
+    antennas: usize,
+    /// Whole rows of one sample from each antenna.
+    buffer: Vec<SampleBytes>,
+    buffered_rows: usize,
+}
+
+impl Writer {
+    /// `path` is that of either file, or their base name.
+    pub fn create(path: &Path, antennas: usize, sample_rate_hz: f64, frequency_hz: Option<f64>) -> Result<Self> {
+        if has_extension(path, ARCHIVE) || has_extension(path, COLLECTION) {
+            let (given, instead) = (path.display(), path.with_extension(META));
+            return Err(Error::BadInput(format!(
+                "cannot write {given}: archives and collections are only read, so name {}",
+                instead.display()
+            )));
+        }
+        let mut meta = StagedFile::create(&sibling(path, META))?;
+        meta.write_all(metadata(antennas, sample_rate_hz, frequency_hz).as_bytes())?;
+        let data = StagedFile::create(&sibling(path, DATA))?;
+        let buffer = vec![SampleBytes::default(); BUFFER_BYTES / size_of::<SampleBytes>() / antennas * antennas];
+        Ok(Self { meta, data, antennas, buffer, buffered_rows: 0 })
+    }
+
+    /// Appends a block that has the recording's antennas.
+    pub fn write(&mut self, block: &Samples) -> Result<()> {
+        let mut done = 0;
+        while done < block.len() {
+            let room = &mut self.buffer[self.buffered_rows * self.antennas..];
+            let rows = (room.len() / self.antennas).min(block.len() - done);
+            interleave(block, done, &mut room[..rows * self.antennas]);
+            done += rows;
+            self.buffered_rows += rows;
+            if self.buffered_rows * self.antennas == self.buffer.len() {
+                self.flush()?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        self.flush()?;
+        self.data.commit()?;
+        self.meta.commit()
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        let rows = std::mem::take(&mut self.buffered_rows);
+        self.data.write_all(bytemuck::cast_slice(&self.buffer[..rows * self.antennas]))
+    }
+}
+
+/// Fills `out` with the samples of `block` from `start` on.
+fn interleave(block: &Samples, start: usize, out: &mut [SampleBytes]) {
+    let encode = |sample: &Complex32| [sample.re.to_le_bytes(), sample.im.to_le_bytes()];
+    if block.antenna_count() == 2 {
+        // The default link gets one pass with a fixed stride, which the compiler vectorises.
+        let pairs = block.antenna(0)[start..].iter().zip(&block.antenna(1)[start..]);
+        out.as_chunks_mut().0.iter_mut().zip(pairs).for_each(|(row, (a, b))| *row = [encode(a), encode(b)]);
+        return;
+    }
+    for (index, antenna) in block.antennas().enumerate() {
+        let rows = out.chunks_exact_mut(block.antenna_count());
+        rows.zip(&antenna[start..]).for_each(|(row, sample)| row[index] = encode(sample));
+    }
+}
+
+fn metadata(antennas: usize, sample_rate_hz: f64, frequency_hz: Option<f64>) -> String {
+    let mut capture = json!({"core:sample_start": 0});
+    if let Some(frequency_hz) = frequency_hz {
+        capture["core:frequency"] = frequency_hz.into();
+    }
+    let global = json!({
+        "core:version": "1.2.0",
+        "core:datatype": "cf32_le",
+        "core:num_channels": antennas,
+        "core:sample_rate": sample_rate_hz,
+        "core:recorder": concat!("tonefill ", env!("CARGO_PKG_VERSION")),
+    });
+    format!("{:#}\n", json!({"global": global, "captures": [capture], "annotations": []}))
+}
