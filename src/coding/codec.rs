@@ -136,8 +136,8 @@ impl Decoder {
                     self.conv.decode(&codeword, piece.start, decoded);
                 }
                 Code::Ldpc => {
-                    let matrix = ldpc::Matrix::of(coding.rate);
-                    self.ldpc.decode(matrix, &soft[matrix.codeword_bits(index, &piece)], decoded);
+                    let codeword = &soft[ldpc::Matrix::of(coding.rate).codeword_bits(index, &piece)];
+                    self.ldpc.decode(coding.rate, codeword, decoded);
                 }
             }
             let (start, end) = (piece.start.max(range.start), piece.end.min(range.end));

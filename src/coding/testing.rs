@@ -1,5 +1,6 @@
 //! Blocks and channels for the tests.
 
+use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -47,4 +48,27 @@ pub fn bpsk_nats(rng: &mut Rng, coded: &[u8], coding: Coding, eb_n0_db: f32) -> 
 
 pub fn bpsk(rng: &mut Rng, coded: &[u8], coding: Coding, eb_n0_db: f32) -> Vec<i8> {
     quantised(&bpsk_nats(rng, coded, coding, eb_n0_db))
+}
+
+/// The max-log ratios of Gray 1024-QAM in white noise, with the bits dealt to its five planes at random.
+pub fn qam1024_nats(rng: &mut Rng, coded: &[u8], snr_db: f32) -> Vec<f32> {
+    const LEVELS: usize = 32;
+    let variance = (LEVELS * LEVELS - 1) as f32 / 3.0 / 10_f32.powf(snr_db / 10.0);
+    let mut order: Vec<_> = (0..coded.len()).collect();
+    order.shuffle(rng);
+    let mut nats = vec![0.0; coded.len()];
+    for bits in order.chunks(LEVELS.ilog2() as usize) {
+        let gray = bits.iter().rfold(0, |gray, &bit| gray << 1 | usize::from(coded[bit]));
+        let level = (0..LEVELS.ilog2()).fold(0, |level, shift| level ^ gray >> shift);
+        let received = 2.0 * level as f32 + variance.sqrt() * rng.sample::<f32, _>(StandardNormal);
+        for (plane, &bit) in bits.iter().enumerate() {
+            let mut nearest = [f32::INFINITY; 2];
+            for level in 0..LEVELS {
+                let nearest = &mut nearest[(level ^ level >> 1) >> plane & 1];
+                *nearest = nearest.min((received - 2.0 * level as f32).powi(2));
+            }
+            nats[bit] = (nearest[1] - nearest[0]) / (2.0 * variance);
+        }
+    }
+    nats
 }

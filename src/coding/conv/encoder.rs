@@ -5,8 +5,8 @@ use strum::VariantArray;
 use super::{STATES, outputs, puncturing};
 use crate::coding::CodeRate;
 
-/// Room for the coded bits of one byte.
-type CodedByte = [u8; 16];
+/// The coded bits of one byte: a byte for each, lowest first.
+type CodedByte = u128;
 
 /// The tables for a byte that starts at one place in the puncturing period.
 struct Phase {
@@ -23,11 +23,11 @@ impl Phase {
             all.filter(|&(step, output)| pattern[(first_step + step) % pattern.len()][output])
         };
         let encode = |inputs: usize| {
-            let mut coded = CodedByte::default();
+            let mut coded = [0; _];
             for (bit, (step, output)) in coded.iter_mut().zip(sent()) {
                 *bit = outputs(inputs >> step) >> output & 1;
             }
-            coded
+            CodedByte::from_le_bytes(coded)
         };
         Self {
             of_state: std::array::from_fn(encode),
@@ -37,8 +37,7 @@ impl Phase {
     }
 
     fn encode(&self, previous: u8, byte: u8) -> CodedByte {
-        let (of_state, of_byte) = (self.of_state[usize::from(previous >> 2)], self.of_byte[usize::from(byte)]);
-        std::array::from_fn(|bit| of_state[bit] ^ of_byte[bit])
+        self.of_state[usize::from(previous >> 2)] ^ self.of_byte[usize::from(byte)]
     }
 }
 
@@ -54,20 +53,24 @@ impl Encoder {
     }
 
     pub fn encode(&self, rate: CodeRate, bytes: &[u8], coded: &mut [u8]) {
-        let mut phases = self.phases[rate as usize].iter().cycle();
-        let (mut previous, mut position) = (0, 0);
-        let mut encode_byte = |byte| {
-            let Some(phase) = phases.next() else { return };
-            let bits = phase.encode(previous, byte);
+        let phases = &self.phases[rate as usize];
+        let (mut previous, mut phase, mut position) = (0, 0, 0);
+        // The tail is the start of one more byte.
+        for byte in bytes.iter().copied().chain([0]) {
+            let bits = phases[phase].encode(previous, byte);
             let rest = &mut coded[position..];
             // What is written past this byte's bits, the next byte overwrites.
             match rest.first_chunk_mut() {
-                Some(room) => *room = bits,
-                None => rest.copy_from_slice(&bits[..rest.len()]),
+                Some(room) => *room = bits.to_le_bytes(),
+                None => write_start(bits, rest),
             }
-            (previous, position) = (byte, position + phase.bits_sent);
-        };
-        bytes.iter().for_each(|&byte| encode_byte(byte));
-        encode_byte(0);
+            position += phases[phase].bits_sent;
+            (previous, phase) = (byte, if phase + 1 < phases.len() { phase + 1 } else { 0 });
+        }
     }
+}
+
+#[cold]
+fn write_start(bits: CodedByte, coded: &mut [u8]) {
+    coded.copy_from_slice(&bits.to_le_bytes()[..coded.len()]);
 }

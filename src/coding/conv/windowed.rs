@@ -23,7 +23,7 @@ const TRAIL_STEPS: usize = 128;
 const STEPS_BETWEEN_RESETS: usize = 32;
 
 const fn steps_for(window_bytes: usize) -> usize {
-    LEAD_STEPS + 8 * window_bytes + TRAIL_STEPS
+    (LEAD_STEPS + 8 * window_bytes + TRAIL_STEPS).next_multiple_of(STEPS_BETWEEN_RESETS)
 }
 
 /// For each state, the outputs on the way there from its even predecessor. Those from the odd one are the opposite.
@@ -50,7 +50,7 @@ impl Windows {
 
     pub fn decode(&mut self, isa: Isa, codeword: &Received, first_byte: usize, bytes: &mut [u8]) {
         let window_bytes = bytes.len().div_ceil(WINDOWS);
-        let costs = &mut self.costs[..steps_for(WINDOWS * window_bytes)];
+        let costs = &mut self.costs[..8 * (WINDOWS - 1) * window_bytes + steps_for(window_bytes)];
         codeword.costs((8 * first_byte).cast_signed() - LEAD_STEPS.cast_signed(), costs);
         let costs = array::from_fn(|window| &costs[8 * window * window_bytes..]);
         let decisions = &mut self.decisions[..steps_for(window_bytes)];
@@ -69,8 +69,8 @@ impl Windows {
 #[inline(always)]
 fn search<S: Simd>(simd: S, costs: [&[BranchCosts]; WINDOWS], decisions: &mut [[u64; WINDOWS]]) -> [u64; WINDOWS] {
     let mut metrics = [u8x64::splat(simd, 0); WINDOWS];
-    for (run, decisions) in decisions.chunks_mut(STEPS_BETWEEN_RESETS).enumerate() {
-        let costs = costs.map(|costs| &costs[run * STEPS_BETWEEN_RESETS..][..decisions.len()]);
+    for (run, decisions) in decisions.as_chunks_mut::<STEPS_BETWEEN_RESETS>().0.iter_mut().enumerate() {
+        let costs = costs.map(|costs| &costs.as_chunks::<STEPS_BETWEEN_RESETS>().0[run]);
         for (step, decisions) in decisions.iter_mut().enumerate() {
             for window in 0..WINDOWS {
                 decisions[window] = advance(simd, &mut metrics[window], costs[window][step]);
@@ -90,13 +90,23 @@ fn search<S: Simd>(simd: S, costs: [&[BranchCosts]; WINDOWS], decisions: &mut [[
 /// One step of add, compare and select.
 #[inline(always)]
 fn advance<S: Simd>(simd: S, metrics: &mut u8x64<S>, costs: BranchCosts) -> u64 {
-    let costs: u8x64<S> = u32x16::splat(simd, costs.to_le()).bitcast();
     let outputs = u8x64::load_array(simd, OUTPUTS_VIA_EVEN);
     let (even, odd) = metrics.deinterleave(*metrics);
-    let via_even = even.saturating_add(costs.swizzle_dyn_within_blocks(outputs));
-    let via_odd = odd.saturating_add(costs.swizzle_dyn_within_blocks(outputs ^ 0b11));
+    let via_even = even.saturating_add(cost_of(simd, outputs, costs));
+    let via_odd = odd.saturating_add(cost_of(simd, outputs ^ 0b11, costs));
     *metrics = via_even.min(via_odd);
     metrics.simd_eq(via_odd).to_bitmask()
+}
+
+#[inline(always)]
+fn cost_of<S: Simd>(simd: S, outputs: u8x64<S>, costs: BranchCosts) -> u8x64<S> {
+    let can_shuffle_bytes = !cfg!(target_arch = "x86_64") || S::u8s::LEN > 16;
+    if can_shuffle_bytes {
+        return u32x16::splat(simd, costs.to_le()).bitcast::<u8x64<S>>().swizzle_dyn_within_blocks(outputs);
+    }
+    let [neither, a, b, both] = costs.to_le_bytes().map(|cost| u8x64::splat(simd, cost));
+    let (has_a, has_b) = ((outputs & 1).simd_eq(1), (outputs & 2).simd_eq(2));
+    has_b.select(has_a.select(both, b), has_a.select(a, neither))
 }
 
 /// `decisions` starts at the step in which each window's first bit leaves the register.

@@ -5,8 +5,8 @@
 
 use crate::base::simd::*;
 
-/// No reply is surer than this. Four times it fits a byte.
-const MAX_REPLY: u8 = 63;
+/// Small enough that the sum over all layers fits a byte.
+pub const FULL_AGREEMENT: i8 = 10;
 
 /// What the checks have heard from their bits.
 #[derive(Clone, Copy)]
@@ -20,7 +20,7 @@ pub struct Heard<S: Simd> {
 impl<S: Simd> Heard<S> {
     #[inline(always)]
     pub fn nothing(simd: S) -> Self {
-        Self { weakest: [S::u8s::splat(simd, u8::MAX); _], parity: S::i8s::splat(simd, 0) }
+        Self { weakest: [S::u8s::splat(simd, i8::MAX.cast_unsigned()); _], parity: S::i8s::splat(simd, 0) }
     }
 
     #[inline(always)]
@@ -38,35 +38,45 @@ impl<S: Simd> Heard<S> {
         let without_first = combine::<S>(second, third);
         Replies {
             weakest: first,
-            to_weakest: without_first.min(MAX_REPLY).cast_signed(),
-            to_others: combine::<S>(first, without_first).min(MAX_REPLY).cast_signed(),
-            parity: self.parity,
+            to_weakest: negated_where::<S>(self.parity, without_first.cast_signed()),
+            to_others: negated_where::<S>(self.parity, combine::<S>(first, without_first).cast_signed()),
         }
     }
 }
 
+/// As they would be to a positive belief.
 #[derive(Clone, Copy)]
 pub struct Replies<S: Simd> {
     weakest: S::u8s,
     to_weakest: S::i8s,
     to_others: S::i8s,
-    parity: S::i8s,
 }
 
 impl<S: Simd> Replies<S> {
+    /// How sure each check is that its bits meet it, within [`FULL_AGREEMENT`] either way.
+    #[inline(always)]
+    pub fn agreement(&self) -> S::i8s {
+        self.to_others.max(-FULL_AGREEMENT).min(FULL_AGREEMENT)
+    }
+
     /// The reply to the bit from which `belief` was heard.
     #[inline(always)]
     pub fn to(&self, belief: S::i8s) -> S::i8s {
-        let magnitude = belief.unsigned_abs().simd_eq(self.weakest).select(self.to_weakest, self.to_others);
-        (self.parity ^ belief).simd_lt(0).select(-magnitude, magnitude)
+        let is_weakest = belief.unsigned_abs().simd_eq(self.weakest);
+        negated_where::<S>(belief, is_weakest.select(self.to_weakest, self.to_others))
     }
+}
+
+#[inline(always)]
+fn negated_where<S: Simd>(sign: S::i8s, values: S::i8s) -> S::i8s {
+    sign.simd_lt(0).select(-values, values)
 }
 
 /// How sure the XOR of two bits is: `min(a, b) - f(|a - b|) + f(a + b)`, where `f(x) = ln(1 + exp(-x))`.
 #[inline(always)]
 fn combine<S: Simd>(a: S::u8s, b: S::u8s) -> S::u8s {
-    // In sixteenths of a nat, f of x quarter nats is close to max(0, 10 - x).
-    let knee = S::u8s::splat(a.token(), 10);
+    // In sixteenths of a nat, f of x quarter nats is close to max(0, 11 - x).
+    let knee = S::u8s::splat(a.token(), 11);
     let (low, high) = (a.min(b), a.max(b));
     let sixteenths = knee.saturating_sub(high - low) - knee.saturating_sub(high.saturating_add(low));
     low.saturating_sub((sixteenths + 2) >> 2)

@@ -7,7 +7,9 @@ mod column;
 mod decoder;
 mod encoder;
 mod matrix;
+mod patience;
 mod posteriors;
+mod schedule;
 
 pub use decoder::Decoder;
 pub use encoder::encode;

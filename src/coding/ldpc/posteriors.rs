@@ -1,12 +1,14 @@
 //! What the decoder believes of each bit, stored so that any rotation of a column is quick to read.
 
 use super::column::{ALL_ROWS, Column};
-use super::matrix::{Block, COLUMNS, Z};
+use super::matrix::{COLUMNS, Z};
 use crate::base::simd::*;
 
 /// A value for each row of a block. Only the first [`vectors`] are used, and lanes past the last row mean nothing.
 pub type Rows<S> = [<S as Simd>::i8s; MAX_VECTORS];
 pub const MAX_VECTORS: usize = Z.div_ceil(16);
+/// Room for a block's rows in whole vectors of any width.
+pub const PADDED_ROWS: usize = Z.next_multiple_of(64);
 
 pub const fn vectors<S: Simd>() -> usize {
     Z.div_ceil(S::i8s::LEN)
@@ -19,54 +21,62 @@ const fn rotates_in_registers<S: Simd>() -> bool {
 }
 
 /// Counts through the rows, over and over.
-static ROW_CYCLE: [u8; 256] = {
+static ROW_CYCLE: [i8; 256 + PADDED_ROWS] = {
     let mut cycle = [0; _];
     let mut index = 0;
     while index < cycle.len() {
-        cycle[index] = (index % Z) as u8;
+        cycle[index] = (index % Z) as i8;
         index += 1;
     }
     cycle
 };
 
-#[repr(align(64))]
-pub struct Posteriors {
-    values: [[i8; 192]; COLUMNS],
-    /// A column stays as the last block to write it had shifted it.
-    shifts: [u8; COLUMNS],
+const COLUMN_STRIDE: usize = 192;
+/// Keeps every column's start as it is, and shows the compiler that no access needs a bounds check.
+const START_MASK: usize = (COLUMNS * COLUMN_STRIDE).next_power_of_two() - 64;
+
+/// A stored column, and the rotation with which to read it.
+#[derive(Clone, Copy)]
+pub struct View {
+    start: u16,
+    rotation: u8,
 }
+
+impl View {
+    /// Reads with `shift` a column that was written with `stored_shift`.
+    pub fn new(column: usize, stored_shift: u8, shift: u8) -> Self {
+        Self { start: (column * COLUMN_STRIDE) as u16, rotation: (Z as u8 + shift - stored_shift) % Z as u8 }
+    }
+}
+
+#[repr(align(64))]
+pub struct Posteriors([i8; START_MASK + ROW_CYCLE.len()]);
 
 impl Posteriors {
     pub fn new() -> Self {
-        Self { values: [[0; _]; _], shifts: [0; _] }
+        Self([0; _])
     }
 
-    /// The value of the bit that each of the block's rows checks.
     #[inline(always)]
-    pub fn read<S: Simd>(&self, simd: S, block: Block) -> Rows<S> {
-        let (column, lanes) = (usize::from(block.column), S::i8s::LEN);
-        let difference = block.shift.wrapping_sub(self.shifts[column]);
-        let rotation = usize::from(difference.min(difference.wrapping_add(Z as u8)).min(Z as u8));
-        let values = &self.values[column];
+    pub fn read<S: Simd>(&self, simd: S, view: View) -> Rows<S> {
+        let (values, rotation) = (&self.0[usize::from(view.start) & START_MASK..], usize::from(view.rotation));
         if !rotates_in_registers::<S>() {
             return load(simd, &values[rotation..]);
         }
-        let stored = load(simd, values);
-        let mut rows = stored;
-        for vector in 0..vectors::<S>() {
-            let sources = S::u8s::from_slice(simd, &ROW_CYCLE[rotation + vector * lanes..][..lanes]);
-            rows[vector] = stored[0].concat_swizzle_dyn(stored[1], sources);
+        let (stored, mut rows) = (load(simd, values), load(simd, &ROW_CYCLE[rotation..]));
+        for rows in &mut rows[..vectors::<S>()] {
+            *rows = stored[0].concat_swizzle_dyn(stored[1], rows.cast_unsigned());
         }
         rows
     }
 
+    /// Stores the column as `rows` has it: the rotation is not undone.
     #[inline(always)]
-    pub fn write<S: Simd>(&mut self, block: Block, rows: &Rows<S>) {
-        let column = usize::from(block.column);
-        self.shifts[column] = block.shift;
-        store::<S>(rows, &mut self.values[column]);
+    pub fn write<S: Simd>(&mut self, view: View, rows: &Rows<S>) {
+        let values = &mut self.0[usize::from(view.start) & START_MASK..];
+        store::<S>(rows, values);
         if !rotates_in_registers::<S>() {
-            store::<S>(rows, &mut self.values[column][Z..]);
+            store::<S>(rows, &mut values[Z..]);
         }
     }
 }
