@@ -1,0 +1,188 @@
+//! Joins a socket or an interface to the link, with a thread that does all the waiting.
+
+use std::io;
+use std::sync::{Arc, OnceLock};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use tokio::sync::Notify;
+
+use super::datagram::{self, Deframer, DelayLimit, HEADER_BYTES, Kind, MAX_DATAGRAM_BYTES};
+use super::queue::{self, Consumer, Producer};
+use super::{Ends, Settings};
+use crate::base::{Error, Result};
+use crate::link::{Sink, Source};
+
+/// More stray bytes than a hole can explain.
+const FOREIGN_BYTES: u64 = 2 * MAX_DATAGRAM_BYTES as u64;
+
+/// Where datagrams enter and leave this host.
+pub trait Port {
+    const KIND: Kind;
+
+    /// An error ends the run.
+    async fn receive(&self, buffer: &mut [u8]) -> Result<usize>;
+
+    /// An error loses only this datagram.
+    async fn send(&self, datagram: &[u8]) -> io::Result<usize>;
+}
+
+/// Runs `open` inside the new thread's runtime, and serves its port until both ends are dropped.
+pub fn serve<P: Port>(settings: &Settings, open: impl FnOnce() -> Result<P> + Send + 'static) -> Result<Ends> {
+    let ((to_link, outgoing), (incoming, from_link)) = (queue::new(), queue::new());
+    let signals = Arc::new(Signals::default());
+    let (report_opened, opened) = crossbeam_channel::bounded(1);
+    let pump = Pump { to_link, from_link, signals: signals.clone() };
+    let body = move || match runtime().and_then(|runtime| Ok((runtime.block_on(async { open() })?, runtime))) {
+        Ok((port, runtime)) => {
+            report_opened.send(Ok(())).ok();
+            runtime.block_on(pump.run(port));
+        }
+        Err(error) => _ = report_opened.send(Err(error)),
+    };
+    let thread = thread::Builder::new().name("network".into()).spawn(body).map_err(cannot_start)?;
+    let worker = Arc::new(Worker { signals, thread: Some(thread) });
+    opened.recv().map_err(cannot_start)??;
+
+    let delay_limit = DelayLimit::new(Duration::from_secs_f64(settings.queue_ms / 1e3));
+    let source = DatagramSource { queue: outgoing, delay_limit, worker: worker.clone() };
+    let sink = DatagramSink { queue: incoming, deframer: Deframer::new(P::KIND), next_offset: 0, worker };
+    Ok((Box::new(source), Box::new(sink)))
+}
+
+fn runtime() -> Result<tokio::runtime::Runtime> {
+    tokio::runtime::Builder::new_current_thread().enable_io().build().map_err(cannot_start)
+}
+
+fn cannot_start(cause: impl std::fmt::Display) -> Error {
+    Error::Failed(format!("cannot start the network thread: {cause}"))
+}
+
+#[derive(Default)]
+struct Signals {
+    arrived: Notify,
+    stop: Notify,
+    failure: OnceLock<String>,
+}
+
+/// Stops the thread when dropped, which closes the port.
+struct Worker {
+    signals: Arc<Signals>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        self.signals.stop.notify_one();
+        self.thread.take().map(JoinHandle::join);
+    }
+}
+
+/// The thread's side of the two queues.
+struct Pump {
+    to_link: Producer,
+    from_link: Consumer,
+    signals: Arc<Signals>,
+}
+
+impl Pump {
+    async fn run(mut self, port: impl Port) {
+        tokio::select! {
+            error = take_in(&port, &self.to_link) => drop(self.signals.failure.set(error.to_string())),
+            () = give_out(&port, &mut self.from_link, &self.signals.arrived) => {}
+            () = self.signals.stop.notified() => {}
+        }
+    }
+}
+
+async fn take_in<P: Port>(port: &P, to_link: &Producer) -> Error {
+    let mut framed = vec![0; HEADER_BYTES + MAX_DATAGRAM_BYTES];
+    loop {
+        let length = match port.receive(&mut framed[HEADER_BYTES..]).await {
+            Ok(length) => length,
+            Err(error) => return error,
+        };
+        framed[..HEADER_BYTES].copy_from_slice(&datagram::header(P::KIND, length as u16));
+        if !to_link.push(&framed[..HEADER_BYTES + length]) {
+            tracing::trace!("the send queue is full: dropped a datagram");
+        }
+        // A flood must not starve the other direction.
+        tokio::task::consume_budget().await;
+    }
+}
+
+async fn give_out(port: &impl Port, from_link: &mut Consumer, arrived: &Notify) {
+    let mut datagram = Vec::with_capacity(MAX_DATAGRAM_BYTES);
+    loop {
+        while !from_link.append_message(&mut datagram) {
+            arrived.notified().await;
+        }
+        if let Err(cause) = port.send(&datagram).await {
+            tracing::debug!("could not deliver a datagram: {cause}");
+        }
+        datagram.clear();
+        tokio::task::consume_budget().await;
+    }
+}
+
+struct DatagramSource {
+    queue: Consumer,
+    delay_limit: DelayLimit,
+    worker: Arc<Worker>,
+}
+
+impl Source for DatagramSource {
+    fn read(&mut self, out: &mut [u8]) -> Result<usize> {
+        if let Some(failure) = self.worker.signals.failure.get() {
+            return Err(Error::Failed(failure.clone()));
+        }
+        Ok(self.queue.read(out, |datagram| self.delay_limit.admits(&datagram, Instant::now())))
+    }
+
+    fn is_exhausted(&self) -> bool {
+        false
+    }
+
+    fn restart(&mut self) -> Result<()> {
+        self.queue.drop_partial_message();
+        Ok(())
+    }
+}
+
+struct DatagramSink {
+    queue: Producer,
+    deframer: Deframer,
+    next_offset: u64,
+    worker: Arc<Worker>,
+}
+
+impl Sink for DatagramSink {
+    fn write(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
+        if offset != self.next_offset {
+            self.deframer.drop_partial_datagram();
+        }
+        self.next_offset = offset.saturating_add(bytes.len() as u64);
+        let was_foreign = self.deframer.stray_bytes() > FOREIGN_BYTES;
+        self.deframer.feed(bytes, |datagram| {
+            if self.queue.push(datagram) {
+                self.worker.signals.arrived.notify_one();
+            }
+        });
+        if !was_foreign && self.deframer.stray_bytes() > FOREIGN_BYTES {
+            tracing::warn!(
+                "the far end sends another kind of traffic, which is dropped: give both ends UDP, or both TUN"
+            );
+        }
+        Ok(())
+    }
+
+    fn restart(&mut self) -> Result<()> {
+        self.deframer.drop_partial_datagram();
+        self.next_offset = 0;
+        Ok(())
+    }
+
+    fn finish(&mut self, _length: Option<u64>) -> Result<()> {
+        Ok(())
+    }
+}
