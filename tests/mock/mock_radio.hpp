@@ -83,7 +83,7 @@ public:
         const size_t count = number("short_writes") ? shorten(offered) : offered;
         if (count == 0) return SOAPY_SDR_TIMEOUT;
         if (!burst.open) beginBurst(flags, timeNs);
-        else continueBurst(flags);
+        else continueBurst(flags, timeNs);
         queue({reinterpret_cast<const Sample *const *>(buffs), tx.channels, count});
         if (flags & SOAPY_SDR_END_BURST && count == offered) endBurst();
         else release(burst.queued[0].size() / packet() * packet());
@@ -216,9 +216,13 @@ private:
         for (int waits = 0; waits < 5000 && present() < tick; waits++) sleep(0.001);
     }
 
-    void continueBurst(int flags) {
-        if (flags & SOAPY_SDR_HAS_TIME) log("violation: a second start time in one burst");
-        else if (burst.length < Tick(packet())) log("violation: a write shorter than a packet lost its start time");
+    void continueBurst(int flags, long long timeNs) {
+        if (flags & SOAPY_SDR_HAS_TIME) {
+            const bool followsOn = toTick(timeNs) == burst.start + burst.length;
+            log(followsOn ? "note: time restated" : "violation: a second start time in one burst");
+        } else if (burst.length < Tick(packet())) {
+            log("violation: a write shorter than a packet lost its start time");
+        }
         if (!burst.late && keepsTime && tx.next < present()) {
             log("note: an open burst ran dry");
             report(SOAPY_SDR_UNDERFLOW);

@@ -11,7 +11,7 @@ mod tx;
 
 use std::sync::Arc;
 
-use soapysdr::{Args, Device, Direction};
+use soapysdr::{Device, Direction};
 
 pub use search::list;
 
@@ -34,9 +34,10 @@ pub fn open(request: &Request) -> Result<Radio> {
     let sample_rate_hz = tuning::tune(&device, &tx, &rx, request)?;
 
     // Both streams must exist before either starts: making one may change the device's master clock.
-    let rx_stream = device.rx_stream_args::<Complex32, _>(&rx.channels(), stream_args(&device, &rx, request)?);
+    let stream_args = request.stream_arguments()?.to_string();
+    let rx_stream = device.rx_stream_args::<Complex32, _>(&rx.channels(), stream_args.as_str());
     let rx_stream = rx_stream.map_err(failed("make a receive stream"))?;
-    let tx_stream = device.tx_stream_args::<Complex32, _>(&tx.channels(), stream_args(&device, &tx, request)?);
+    let tx_stream = device.tx_stream_args::<Complex32, _>(&tx.channels(), stream_args.as_str());
     let tx_stream = tx_stream.map_err(failed("make a transmit stream"))?;
 
     let lead_s = request.radio.lead_s.unwrap_or(DEFAULT_LEAD_S) + request.radio.burst_padding_s;
@@ -85,19 +86,6 @@ fn loop_inside(request: &Request) -> Result<Radio> {
     }
     tracing::warn!("{fact}; they are looped back inside this process instead");
     Ok(air::cable(request))
-}
-
-fn stream_args(device: &Device, side: &Side, request: &Request) -> Result<Args> {
-    let mut args = Args::from(request.stream_arguments()?.to_string().as_str());
-    // By default SoapyRemote cuts a burst into writes of some 90 samples, and a LimeSDR forgets the start time
-    // of a write that is shorter than its packet. Longer writes do not fit a datagram.
-    let offered = device.stream_args_info(side.direction, 0).unwrap_or_default();
-    let undecided = |key: &str| offered.iter().any(|info| info.key == key) && args.get(key).is_none();
-    if undecided("remote:prot") && undecided("remote:mtu") {
-        args.set("remote:prot", "tcp");
-        args.set("remote:mtu", "65536");
-    }
-    Ok(args)
 }
 
 /// Words a driver's error from an attempt to `action`.

@@ -24,8 +24,11 @@ const RETRY_PAUSE: Duration = Duration::from_millis(5);
 pub struct Receiver {
     stream: RxStream<Complex32>,
     clock: Arc<Clock>,
-    /// Somewhere to put each channel that the link has no antenna for.
-    unused: Samples,
+    read_samples: usize,
+    /// What the last read gave, on every channel of the stream.
+    piece: Samples,
+    /// The time of that piece, if it came after a gap and must wait for the next block.
+    held_back: Option<u64>,
     last_stamp_ns: i64,
     /// The driver has told of a loss, and no samples have come since.
     broken: bool,
@@ -36,10 +39,19 @@ pub struct Receiver {
 impl Receiver {
     pub fn start(device: &Device, stream: RxStream<Complex32>, channels: usize, clock: Arc<Clock>) -> Result<Self> {
         // Some drivers return only when the buffer is full, so its length eats into the lead.
-        let mut unused = Samples::new(channels, 0);
-        unused.set_len((clock.lead_samples / 8).min(clock.samples_in(0.002)).clamp(64, 16384) as usize);
+        let read_samples = (clock.lead_samples / 8).min(clock.samples_in(0.002)).clamp(64, 16384) as usize;
         let events = RadioEvents::default();
-        let mut receiver = Self { stream, clock, unused, last_stamp_ns: 0, broken: false, timeouts: 0, events };
+        let mut receiver = Self {
+            stream,
+            clock,
+            read_samples,
+            piece: Samples::new(channels, read_samples),
+            held_back: None,
+            last_stamp_ns: 0,
+            broken: false,
+            timeouts: 0,
+            events,
+        };
         let mut causes = Vec::new();
         for notice_s in START_NOTICES_S {
             match receiver.try_start(device, notice_s) {
@@ -58,12 +70,11 @@ impl Receiver {
     fn try_start(&mut self, device: &Device, notice_s: Option<f64>) -> Result<(), soapysdr::Error> {
         let start_ns = |notice_s: f64| Ok(device.get_hardware_time(None)?.saturating_add((notice_s * 1e9) as i64));
         self.stream.activate(notice_s.map(start_ns).transpose()?)?;
-        let mut nowhere = Samples::new(0, 0);
-        let mut unsettled = (self.clock.samples_in(SETTLING_S) as usize).max(4 * self.unused.len());
+        let mut unsettled = (self.clock.samples_in(SETTLING_S) as usize).max(4 * self.read_samples);
         let mut setbacks = 0;
         while unsettled > 0 {
-            match self.read(&mut nowhere) {
-                Ok(_) => unsettled = unsettled.saturating_sub(nowhere.len()),
+            match self.read() {
+                Ok(_) => unsettled = unsettled.saturating_sub(self.piece.len()),
                 Err(cause) if setbacks == MOST_TIMEOUTS || !passes(cause.code) => return Err(cause),
                 Err(_) => setbacks += 1,
             }
@@ -71,14 +82,31 @@ impl Receiver {
         Ok(())
     }
 
-    /// One read into `block`. Returns the time of its first sample.
-    fn read(&mut self, block: &mut Samples) -> Result<u64, soapysdr::Error> {
-        block.set_len(self.unused.len());
-        let unused = self.unused.antennas_mut().skip(block.antenna_count());
-        let mut buffers: ArrayVec<_, MAX_ANTENNAS> = block.antennas_mut().chain(unused).collect();
+    /// Reads until some samples come, for as long as one timeout.
+    fn read_patiently(&mut self) -> Result<Option<u64>> {
+        let began = Instant::now();
+        let cause = loop {
+            match self.read() {
+                Ok(start) => {
+                    self.timeouts = 0;
+                    return Ok(Some(start));
+                }
+                Err(cause) if began.elapsed() + RETRY_PAUSE >= READ_TIMEOUT => break cause,
+                Err(cause) if cause.code == ErrorCode::Overflow => {}
+                Err(_) => std::thread::sleep(RETRY_PAUSE),
+            }
+        };
+        self.timeouts += 1;
+        if self.timeouts < MOST_TIMEOUTS { Ok(None) } else { Err(lost("has stopped giving samples", &cause)) }
+    }
+
+    /// One read into `piece`. Returns the time of its first sample.
+    fn read(&mut self) -> Result<u64, soapysdr::Error> {
+        self.piece.set_len(self.read_samples);
+        let mut buffers: ArrayVec<_, MAX_ANTENNAS> = self.piece.antennas_mut().collect();
         let outcome = self.stream.read(&mut buffers, READ_TIMEOUT.as_micros() as i64);
         drop(buffers);
-        block.set_len(*outcome.as_ref().unwrap_or(&0));
+        self.piece.set_len(*outcome.as_ref().unwrap_or(&0));
         match outcome {
             Ok(0) => Err(soapysdr::Error { code: ErrorCode::Timeout, message: String::new() }),
             Ok(count) => Ok(self.place(count)),
@@ -110,21 +138,20 @@ fn passes(code: ErrorCode) -> bool {
 }
 
 impl RxChain for Receiver {
+    /// Short reads are joined, so that the link's queues hold blocks of a useful length.
     fn receive(&mut self, block: &mut Samples) -> Result<Option<u64>> {
-        let began = Instant::now();
-        let cause = loop {
-            match self.read(block) {
-                Ok(start) => {
-                    self.timeouts = 0;
-                    return Ok(Some(start));
-                }
-                Err(cause) if began.elapsed() + RETRY_PAUSE >= READ_TIMEOUT => break cause,
-                Err(cause) if cause.code == ErrorCode::Overflow => {}
-                Err(_) => std::thread::sleep(RETRY_PAUSE),
+        block.clear();
+        let mut block_start = None;
+        while block.len() < self.read_samples / 2 {
+            let start = self.held_back.take().map_or_else(|| self.read_patiently(), |start| Ok(Some(start)))?;
+            let Some(start) = start else { break };
+            if start - *block_start.get_or_insert(start) != block.len() as u64 {
+                self.held_back = Some(start);
+                break;
             }
-        };
-        self.timeouts += 1;
-        if self.timeouts < MOST_TIMEOUTS { Ok(None) } else { Err(lost("has stopped giving samples", &cause)) }
+            block.extend_from(&self.piece, 0..self.piece.len());
+        }
+        Ok(block_start)
     }
 
     fn events(&self) -> RadioEvents {

@@ -19,7 +19,7 @@ const LOCK_POLL_INTERVAL: Duration = Duration::from_millis(10);
 /// One direction of a device.
 pub struct Side {
     device: Device,
-    pub direction: Direction,
+    direction: Direction,
     pub offered: Chains,
     /// Channels that carry the link's antennas.
     used: usize,

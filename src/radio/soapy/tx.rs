@@ -14,6 +14,9 @@ use crate::radio::{RadioEvents, TxChain};
 const TAIL_SAMPLES: usize = 48;
 /// Idle time between bursts. A LimeSDR rounds a burst's length up, by as many as 15 samples.
 const GAP_SAMPLES: u64 = 16;
+/// A LimeSDR's packet, of up to this many samples, keeps its time only if every write into it has one.
+/// That matters on a stream that takes fewer at once, as SoapyRemote's does.
+const LONGEST_PACKET: usize = 1360;
 const WRITE_TIMEOUT_US: i64 = 100_000;
 /// A device that takes no sample for this long after a burst's time is gone.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -31,6 +34,8 @@ pub struct Transmitter {
     padded: Samples,
     free_from_sample: u64,
     timed: bool,
+    /// A write carries a time if it begins within this many samples of a burst's start.
+    stamped_samples: usize,
     has_status: bool,
     last_write: Option<Instant>,
     underflows: u64,
@@ -48,6 +53,7 @@ struct LateBursts {
 
 impl Transmitter {
     pub fn start(stream: TxStream<Complex32>, side: Side, clock: Arc<Clock>, padding_s: f64) -> Result<Self> {
+        let takes_little = (1..LONGEST_PACKET).contains(&stream.mtu().unwrap_or(0));
         let mut transmitter = Self {
             stream,
             padded: Samples::new(side.channels().len(), 0),
@@ -55,6 +61,7 @@ impl Transmitter {
             padding_samples: clock.samples_in(padding_s) as usize,
             free_from_sample: 0,
             timed: clock.has_timestamps(),
+            stamped_samples: if takes_little { LONGEST_PACKET } else { 1 },
             clock,
             has_status: true,
             last_write: None,
@@ -82,24 +89,29 @@ impl Transmitter {
         let wait = self.clock.seconds_in(first_sample.saturating_sub(self.clock.newest_sample()));
         let patience = PATIENCE + Duration::from_secs_f64(wait.min(PATIENCE.as_secs_f64()));
         let (mut written, mut progressed) = (0, Instant::now());
+        let mut stamped_samples = self.stamped_samples;
         while written < self.padded.len() {
-            let at_ns = self.clock.device_ns(first_sample).filter(|_| self.timed && written == 0);
+            let stamped = self.timed && written < stamped_samples;
+            let at_ns = self.clock.device_ns(first_sample + written as u64).filter(|_| stamped);
             let rest: ArrayVec<_, MAX_ANTENNAS> = self.padded.antennas().map(|antenna| &antenna[written..]).collect();
             let cause = match self.stream.write(&rest, at_ns, true, WRITE_TIMEOUT_US) {
                 Ok(0) => soapysdr::Error { code: ErrorCode::Timeout, message: String::new() },
                 Ok(count) => {
-                    self.late.overtaken += u64::from(at_ns.is_some() && first_sample < self.clock.newest_sample());
+                    let overtaken = first_sample < self.clock.newest_sample();
+                    self.late.overtaken += u64::from(stamped && written == 0 && overtaken);
                     (written, progressed) = (written + count, Instant::now());
                     continue;
                 }
                 Err(cause) => cause,
             };
             match cause.code {
-                ErrorCode::TimeError if written == 0 => {
+                // A burst that has begun must still be ended.
+                ErrorCode::TimeError if stamped && written > 0 => stamped_samples = 0,
+                ErrorCode::TimeError if stamped => {
                     self.late.never_written += 1;
                     break;
                 }
-                ErrorCode::NotSupported if at_ns.is_some() => {
+                ErrorCode::NotSupported if stamped => {
                     tracing::warn!("this radio cannot time its bursts, so each goes out as soon as it is written");
                     self.timed = false;
                 }

@@ -1,7 +1,8 @@
 //! Known bursts through the mock radios, whose clocks wait for the test unless it says otherwise.
 
-#[path = "../../../tests/product/mock_radio.rs"]
+#[path = "../../../../tests/product/mock_radio.rs"]
 mod mock_radio;
+mod remote;
 
 use std::env;
 use std::process::Command;
@@ -10,7 +11,7 @@ use crate::base::{Complex32, Samples};
 use crate::link::{Duplex, Role};
 use crate::radio::testing::*;
 use crate::radio::{RadioEvents, Request, open};
-use mock_radio::{Mock, Remote, load_mocks};
+use mock_radio::{Mock, load_mocks};
 
 /// Each mock, and the samples that its cable delays by.
 const RADIOS: [(&str, u64); 2] = [("usrp", 40), ("lime", 80)];
@@ -87,31 +88,6 @@ fn bursts_cross_on_the_wall_clock() {
 }
 
 #[test]
-fn bursts_cross_soapy_remote() {
-    if let Ok(device) = env::var(INSIDE) {
-        let (_, delay) = RADIOS.into_iter().find(|(habits, _)| device.contains(&format!("mock_{habits}"))).unwrap();
-        return assert_clean_crossing(&unhurried(&device), delay);
-    }
-    let remote = Remote::start();
-    for (habits, _) in RADIOS {
-        let mock = Mock::new(habits, "");
-        passes_in(&mut remote.command(env::current_exe().unwrap()), &Remote::device(&mock));
-        mock.assert_well_treated();
-    }
-}
-
-#[test]
-fn a_remote_radio_closes_though_nobody_reads_it() {
-    if let Ok(device) = env::var(INSIDE) {
-        let _radio = open(&Request { sample_rate_hz: 10e6, ..request(&device) }).unwrap();
-        return std::thread::sleep(std::time::Duration::from_millis(700));
-    }
-    let (remote, mock) = (Remote::start(), Mock::new("usrp", ""));
-    passes_in(&mut remote.command(env::current_exe().unwrap()), &Remote::device(&mock));
-    assert!(mock.log().contains("closed with transmit gain 0"), "{}", mock.log());
-}
-
-#[test]
 fn every_antenna_count_runs_though_the_device_needs_equal_ones() {
     on_each_radio("", |asked, delay, _| {
         for (tx_antennas, rx_antennas) in [(1, 1), (1, 2), (2, 1)] {
@@ -127,7 +103,10 @@ fn a_start_that_comes_too_late_is_tried_again_with_more_notice() {
 
 #[test]
 fn short_writes_lose_and_repeat_nothing() {
-    on_each_radio("short_writes=1", |asked, delay, _| assert_clean_crossing(&asked, delay));
+    on_each_radio("short_writes=1", |asked, delay, mock| {
+        assert_clean_crossing(&asked, delay);
+        assert!(!mock.log().contains("time restated"));
+    });
 }
 
 #[test]
@@ -290,15 +269,19 @@ fn a_radio_with_no_timestamps_streams_but_cannot_take_turns() {
 
 #[test]
 fn an_unplugged_radio_ends_both_halves_with_advice() {
-    on_each_radio("unplug_at=0.05", |asked, _, _| {
-        let mut radio = open(&asked).unwrap();
-        let mut block = Samples::new(2, 0);
-        let rx_error = (0..10_000).find_map(|_| radio.rx.receive(&mut block).err()).unwrap();
-        let tx_error = radio.tx.send(&burst(2, 0), 100_000).unwrap_err();
-        for error in [rx_error, tx_error] {
-            assert!(error.exit_status() == 1 && error.to_string().contains("unplugged"), "{error}");
-        }
-    });
+    on_each_radio("unplug_at=0.05", |asked, _, _| assert_ends_as_unplugged(&asked));
+}
+
+fn assert_ends_as_unplugged(request: &Request) {
+    let mut radio = open(request).unwrap();
+    let (mut block, mut now) = (Samples::new(2, 0), 0);
+    let rx_error =
+        (0..100_000).find_map(|_| radio.rx.receive(&mut block).map(|start| now = start.unwrap_or(now)).err());
+    // A network takes some samples before it finds that nobody is there.
+    let tx_error = (0..10_000).find_map(|_| radio.tx.send(&burst(2, 0), now + 100_000).err());
+    for error in [rx_error, tx_error].map(Option::unwrap) {
+        assert!(error.exit_status() == 1 && error.to_string().contains("unplugged"), "{error}");
+    }
 }
 
 #[test]
