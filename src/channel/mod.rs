@@ -20,3 +20,6 @@ mod trace;
 pub use emulator::{Dimensions, Emulator};
 pub use settings::{ChainFaults, Model, Settings};
 pub use trace::{Trace, TraceEncoder};
+
+#[cfg(feature = "internals")]
+pub use crate::base::Samples;
