@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 
 use nalgebra::{Matrix3, Matrix4};
+use num_complex::Complex64;
 
 use super::Dimensions;
 use super::multipath::{TapPlace, narrow};
@@ -20,7 +21,7 @@ impl Capacity {
     pub fn new(places: &[TapPlace], dimensions: Dimensions) -> Self {
         let span = places.iter().map(|place| place.delay_samples + 1).max().unwrap_or(1);
         let frequencies = (4 * span).next_power_of_two().clamp(64, 256);
-        let twiddle = |k: usize| narrow(num_complex::Complex64::cis(-TAU * k as f64 / frequencies as f64));
+        let twiddle = |k: usize| narrow(Complex64::cis(-TAU * k as f64 / frequencies as f64));
         Self {
             twiddles: (0..frequencies).map(twiddle).collect(),
             mode_gains: Vec::with_capacity(frequencies * MAX_ANTENNAS),

@@ -1,11 +1,12 @@
 //! Sample clock offset: the received signal, sampled again at a slightly different rate.
 
+use arrayvec::ArrayVec;
 use nalgebra::DMatrix;
 
-use super::Settings;
 use super::delay_line::DelayLine;
 use super::fir::sinc;
 use super::oscillator::{Drift, RETUNE_SAMPLES};
+use super::{Dimensions, Settings};
 use crate::base::simd::{Isa, Simd, SimdBase, SimdFloat, vectorised};
 use crate::base::{Complex32, MAX_ANTENNAS, Samples};
 
@@ -17,7 +18,8 @@ const BAND_EDGE: f64 = 0.478;
 const STOP_WEIGHT: f64 = 1e-4;
 
 /// Each weight stands twice, for I and for Q.
-type Weights = [f32; 2 * TAPS];
+#[repr(align(64))]
+struct Weights([f32; 2 * TAPS]);
 
 pub struct Resampler {
     phases: Vec<Weights>,
@@ -35,7 +37,7 @@ pub struct Resampler {
 
 impl Resampler {
     /// A resampler that delays by `latency_samples`, or `None` if the clocks agree.
-    pub fn new(settings: &Settings, dimensions: super::Dimensions, latency_samples: usize) -> Option<Self> {
+    pub fn new(settings: &Settings, dimensions: Dimensions, latency_samples: usize) -> Option<Self> {
         (settings.clock_offset_ppm != 0.0 || settings.drift_ppm_per_s != 0.0).then(|| Self {
             phases: design(latency_samples),
             line: DelayLine::new(dimensions.rx_antennas, TAPS - 1),
@@ -59,8 +61,7 @@ impl Resampler {
         let start = output.len();
         // Room for a clock that is slow by a hundredth, far past any that a flowgraph may ask for.
         output.set_len(start + len + len / 100 + 2);
-        let mut outputs: arrayvec::ArrayVec<_, MAX_ANTENNAS> =
-            output.antennas_mut().map(|out| &mut out[start..]).collect();
+        let mut outputs: ArrayVec<_, MAX_ANTENNAS> = output.antennas_mut().map(|out| &mut out[start..]).collect();
         let count = vectorised!(self.isa, simd => self.interpolate(simd, len, &mut outputs));
         drop(outputs);
         output.set_len(start + count);
@@ -100,7 +101,7 @@ impl Resampler {
 fn dot<S: Simd>(simd: S, weights: &Weights, samples: &[f32]) -> Complex32 {
     let lanes = S::f32s::LEN;
     let mut sums = [S::f32s::splat(simd, 0.0); 2];
-    for (weights, samples) in weights.chunks_exact(2 * lanes).zip(samples.chunks_exact(2 * lanes)) {
+    for (weights, samples) in weights.0.chunks_exact(2 * lanes).zip(samples.chunks_exact(2 * lanes)) {
         for (half, sum) in sums.iter_mut().enumerate() {
             let samples = S::f32s::from_slice(simd, &samples[half * lanes..][..lanes]);
             *sum = samples.mul_add(S::f32s::from_slice(simd, &weights[half * lanes..][..lanes]), *sum);
@@ -120,7 +121,7 @@ fn design(latency_samples: usize) -> Vec<Weights> {
         correlation(tap as f64 - centre - phase as f64 / PHASES as f64)
     });
     let solved = between_taps.cholesky().expect("a positive spectrum gives a definite matrix").solve(&with_target);
-    solved.column_iter().map(|weights| std::array::from_fn(|index| weights[index / 2] as f32)).collect()
+    solved.column_iter().map(|weights| Weights(std::array::from_fn(|index| weights[index / 2] as f32))).collect()
 }
 
 #[cfg(test)]

@@ -63,7 +63,8 @@ impl Emulator {
         rng.jump();
         let multipath = Multipath::new(paths::for_model(settings, dimensions, rng)?, settings, dimensions)?;
         let to_samples = |seconds: f64| (seconds * dimensions.sample_rate_hz).round() as u64;
-        let redraw_samples = settings.redraw_s.map_or(NEVER, to_samples).max(1);
+        let redraw_samples =
+            settings.redraw_s.filter(|_| settings.model.is_rayleigh()).map_or(NEVER, to_samples).max(1);
         let mut emulator = Self {
             tx: TxFrontEnd::new(settings),
             clock: Resampler::new(settings, dimensions, LATENCY_SAMPLES - multipath.lead_samples()),

@@ -46,16 +46,12 @@ pub trait Paths: Send {
 }
 
 pub fn for_model(settings: &Settings, dimensions: Dimensions, rng: Xoshiro256PlusPlus) -> Result<Box<dyn Paths>> {
-    let refuse = |message: &str| Err(Error::BadInput(message.to_owned()));
-    let profile = profiles::for_model(settings, dimensions.sample_rate_hz);
-    if profile.is_none() && settings.redraw_s.is_some() {
-        return refuse("channel.redraw_s needs a Rayleigh model, such as channel.model = \"indoor\"");
-    }
-    match (profile, &settings.trace, settings.model) {
-        (_, Some(trace), Model::Trace) => Ok(Box::new(Playback::new(trace.clone(), dimensions)?)),
-        (_, None, Model::Trace) => refuse("channel.model = \"trace\" needs channel.trace, the path of an .npy file"),
-        (_, Some(_), _) => refuse("channel.trace is played only with channel.model = \"trace\""),
+    match (profiles::for_model(settings, dimensions.sample_rate_hz), settings.model, &settings.trace) {
         (Some(profile), ..) => Ok(Box::new(Fading::new(profile, settings.doppler_hz, dimensions, rng))),
+        (None, Model::Trace, Some(trace)) => Ok(Box::new(Playback::new(trace.clone(), dimensions)?)),
+        (None, Model::Trace, None) => {
+            Err(Error::BadInput("channel.model = \"trace\" needs channel.trace, the path of an .npy file".into()))
+        }
         (None, ..) => Ok(Box::new(Flat::new(dimensions))),
     }
 }

@@ -34,6 +34,12 @@ pub enum Model {
     Trace,
 }
 
+impl Model {
+    pub fn is_rayleigh(self) -> bool {
+        !matches!(self, Self::Awgn | Self::Trace)
+    }
+}
+
 /// Each field is the key `channel.<field>`. Every fault is off by default.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Settings {

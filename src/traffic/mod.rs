@@ -65,10 +65,8 @@ pub fn file_sink(path: Option<&Path>) -> Result<Box<dyn Sink>> {
 }
 
 fn contradiction(settings: &Settings, files: Files, role: Role) -> Option<&'static str> {
-    let Settings { udp_listen, udp_forward, tun, tun_name, .. } = settings;
-    if tun.is_none() && (tun_name.is_some() || settings.tun_mtu != Settings::default().tun_mtu) {
-        Some("traffic.tun_name and traffic.tun_mtu need traffic.tun, such as \"10.77.0.1/24\"")
-    } else if udp_listen.is_some() && udp_listen == udp_forward {
+    let Settings { udp_listen, udp_forward, tun, .. } = settings;
+    if udp_listen.is_some() && udp_listen == udp_forward {
         Some("traffic.udp_forward is the same as traffic.udp_listen, so datagrams would go round for ever")
     } else if role != Role::Loopback {
         None

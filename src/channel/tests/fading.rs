@@ -3,7 +3,7 @@
 use super::*;
 
 fn rayleigh_models() -> impl Iterator<Item = Model> {
-    Model::VARIANTS.iter().copied().filter(|model| ![Model::Awgn, Model::Trace].contains(model))
+    Model::VARIANTS.iter().copied().filter(|model| model.is_rayleigh())
 }
 
 /// The mean power at each delay, over many draws.
@@ -122,7 +122,6 @@ fn water_filling_gives_a_weak_mode_nothing() {
 #[test]
 fn capacity_follows_the_channel_that_is_applied() {
     let settings = Settings { doppler_hz: 20.0, ..noiseless(Model::Indoor) };
-
     let mut silent = Emulator::new(&settings, dimensions(1, 1), 9).unwrap();
     let mut noisy = Emulator::new(&Settings { snr_db: 50.0, ..settings }, dimensions(1, 1), 9).unwrap();
     let expected = mean((0..200).map(|_| {
@@ -135,9 +134,8 @@ fn capacity_follows_the_channel_that_is_applied() {
 }
 
 #[test]
-fn settings_that_contradict_each_other_are_refused() {
+fn a_channel_that_cannot_be_made_is_refused() {
     let refusal = |settings: Settings| Emulator::new(&settings, dimensions(2, 2), 1).err().unwrap().to_string();
     assert!(refusal(noiseless(Model::Trace)).contains("needs channel.trace"));
-    assert!(refusal(Settings { redraw_s: Some(1.0), ..noiseless(Model::Awgn) }).contains("channel.redraw_s"));
     assert!(refusal(Settings { delay_spread_ns: 1e6, ..noiseless(Model::TdlA) }).contains("channel.delay_spread_ns"));
 }

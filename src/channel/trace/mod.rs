@@ -65,6 +65,14 @@ impl Trace {
         Ok(Self { tone_hz: description.tone_hz, time_s, rx_antennas, tx_antennas, gains })
     }
 
+    pub fn tx_antennas(&self) -> usize {
+        self.tx_antennas
+    }
+
+    pub fn rx_antennas(&self) -> usize {
+        self.rx_antennas
+    }
+
     fn snapshots(&self) -> usize {
         self.time_s.len()
     }

@@ -114,7 +114,7 @@ impl Paths for Playback {
 }
 
 fn check_antennas(trace: &Trace, dimensions: Dimensions) -> Result<()> {
-    let Trace { tx_antennas, rx_antennas, .. } = *trace;
+    let (tx_antennas, rx_antennas) = (trace.tx_antennas(), trace.rx_antennas());
     if dimensions.tx_antennas <= tx_antennas && dimensions.rx_antennas <= rx_antennas {
         return Ok(());
     }

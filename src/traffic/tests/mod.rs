@@ -56,7 +56,6 @@ fn contradictions_are_refused() {
         (Settings { tun, udp_listen: port, ..none() }, None, "not both"),
         (Settings { udp_listen: port, ..none() }, Some(Path::new("out")), "not both"),
         (Settings { tun, ..none() }, None, "link.role"),
-        (Settings { tun_name: Some("air".into()), ..none() }, None, "need traffic.tun"),
         (Settings { udp_listen: port, udp_forward: port, ..none() }, None, "for ever"),
         (Settings { udp_listen: port, udp_forward: "[::1]:9".parse().ok(), ..none() }, None, "cannot reach"),
         (Settings { udp_forward: port, ..none() }, None, "traffic.udp_listen"),
