@@ -60,6 +60,7 @@ const TDL_A: Table = Table {
         -16.2, -18.3, -18.9, -16.6, -19.9, -29.7,
     ],
 };
+#[expect(clippy::approx_constant, reason = "one delay happens to be near 2/π")]
 const TDL_C: Table = Table {
     delays: &[
         0.0, 0.2099, 0.2219, 0.2329, 0.2176, 0.6366, 0.6448, 0.656, 0.6584, 0.7935, 0.8213, 0.9336, 1.2285, 1.3083,
