@@ -140,7 +140,7 @@ impl Detector {
 
     /// The output of the linear filter for each of `ports`, from one block of each receive antenna.
     #[inline(always)]
-    pub(super) fn filtered<S: Simd>(&self, simd: S, heard: &[Complexes], ports: usize) -> Column<Complex<S>> {
+    pub fn filtered<S: Simd>(&self, simd: S, heard: &[Complexes], ports: usize) -> Column<Complex<S>> {
         let mut outputs = [Complex::zero(simd); MAX_ANTENNAS];
         for (output, filter) in outputs.iter_mut().zip(&self.filter).take(ports) {
             for (tap, heard) in filter.iter().zip(heard) {

@@ -17,6 +17,7 @@ mod svd;
 #[cfg(test)]
 mod tests;
 mod vblast;
+pub mod wsfc;
 
 pub use beams::{BeamChooser, Beams, Forecast};
 pub use detector::{Detection, Detector, Path};

@@ -74,8 +74,7 @@ fn layer_snrs_match_the_known_answers_on_every_instruction_set() {
 
 #[test]
 fn detection_recovers_noiseless_symbols_and_cancelling_raises_their_snr() {
-    let mut qpsk = Constellations::default();
-    (0..LANES).for_each(|lane| qpsk.set_lane(lane, 2));
+    let qpsk = Constellations::new(&[2; LANES]);
     for case in cases().iter().filter(|case| tolerance(case) < 1e-2) {
         let h = channel(case) * Complex32::from(100.0);
         let (rx_antennas, layers) = h.shape();

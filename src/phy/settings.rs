@@ -2,7 +2,7 @@
 
 use strum::{EnumString, IntoStaticStr, VariantNames};
 
-use super::{Profile, ProfileName};
+use super::{Layout, Profile, ProfileName};
 use crate::base::{from_db, simd::Isa};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, EnumString, IntoStaticStr, VariantNames)]
@@ -30,6 +30,16 @@ impl Settings {
     /// Mean power of a frame, summed over the transmit antennas; full scale is 1.
     pub fn transmit_power(&self) -> f64 {
         from_db(-self.backoff_db)
+    }
+
+    /// Room for any frame whose length the link chooses, with a control section, so that buffers need not grow.
+    pub fn usual_frame_samples(&self) -> usize {
+        Layout::bare(&self.profile, self.tx_antennas).samples() + Layout::USUAL_PAYLOAD_SAMPLES * 5 / 4
+    }
+
+    /// Room for the coded bits of such a frame.
+    pub fn usual_coded_bits(&self) -> usize {
+        Layout::USUAL_PAYLOAD_SAMPLES * self.tx_antennas * usize::from(crate::qam::MAX_BITS)
     }
 }
 

@@ -1,9 +1,11 @@
 //! Mapping and demapping for a block of tones, each with a constellation of its own.
 
+use std::sync::LazyLock;
+
 use fearless_simd::u32x16;
 
 use super::{MAX_BITS, grid_energy, levels};
-use crate::base::lanes::{Complex, Real, Reals};
+use crate::base::lanes::{Complex, LANES, Real, Reals};
 use crate::base::simd::*;
 use crate::coding::SOFT_UNITS_PER_NAT;
 
@@ -26,17 +28,22 @@ pub struct Constellations {
 
 impl Default for Constellations {
     fn default() -> Self {
-        let ones = Reals::splat(1.0);
-        Self { levels: [ones; 2], to_grid: ones, from_grid: ones, most_bits: 0 }
+        Self::new(&[0; LANES])
     }
 }
 
 impl Constellations {
-    pub fn set_lane(&mut self, lane: usize, bits: u8) {
-        let scale = (grid_energy(bits).max(1.0) as f32).sqrt();
-        [self.levels[0].0[lane], self.levels[1].0[lane]] = levels(bits).map(|levels| levels as f32);
-        (self.to_grid.0[lane], self.from_grid.0[lane]) = (scale, 1.0 / scale);
-        self.most_bits = self.most_bits.max(bits.into());
+    /// The constellations with so many `bits` in each lane.
+    pub fn new(bits: &[u8; LANES]) -> Self {
+        static TO_GRID: LazyLock<[f32; MAX_BITS as usize + 1]> =
+            LazyLock::new(|| std::array::from_fn(|bits| grid_energy(bits as u8).max(1.0).sqrt() as f32));
+        let to_grid = bits.map(|bits| TO_GRID[usize::from(bits)]);
+        Self {
+            levels: [0, 1].map(|axis| Reals(bits.map(|bits| levels(bits)[axis] as f32))),
+            to_grid: Reals(to_grid),
+            from_grid: Reals(to_grid.map(f32::recip)),
+            most_bits: bits.iter().copied().max().unwrap_or(0).into(),
+        }
     }
 
     /// Takes over the lanes of `other` in which `chosen` is not zero.

@@ -45,8 +45,7 @@ fn theory_matches_the_known_answers() {
 /// Sends random bits through noise, and gives the soft values, signed so that positive is right.
 fn soft_values(isa: Isa, bits: u8, snr: f64, claimed_snr: f32, blocks: usize) -> Vec<i8> {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(bits.into());
-    let mut constellations = Constellations::default();
-    (0..LANES).for_each(|lane| constellations.set_lane(lane, bits));
+    let constellations = Constellations::new(&[bits; LANES]);
     let mut values = Vec::new();
     for _ in 0..blocks {
         let sent: [[u32; LANES]; WORDS] = random.random::<[[u32; LANES]; WORDS]>().map(|w| w.map(|w| w & 0x0101_0101));

@@ -1,0 +1,146 @@
+//! A loading as both ends hold it: whole numbers only, so that they cannot disagree.
+
+use crate::base::lanes::Deal;
+use crate::base::{MAX_ANTENNAS, from_db, to_db};
+use crate::coding::{Code, CodeRate, Coding};
+use crate::mimo::{Beams, Spatial};
+use crate::qam::MAX_BITS;
+
+/// Everything that the receiver tells the transmitter about how to send.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Loading {
+    pub spatial: Spatial,
+    pub coding: Coding,
+    /// The most payload symbols in a frame.
+    pub frame_symbols: usize,
+    /// Adjacent tones whose bits and power are the same.
+    pub group_tones: usize,
+    /// Indexed by `tone * layers + layer`, as is `power_steps`.
+    pub bits: Vec<u8>,
+    /// Powers on a logarithmic scale. Only their differences matter, as their mean is fixed.
+    pub power_steps: Vec<u8>,
+    pub step_half_db: u8,
+    /// How far the payload's mean power lies under that of the rest of the frame.
+    pub backoff_half_db: u8,
+    /// How many tones each WSFC layer lags the one before it.
+    pub lag_tones: usize,
+    pub beams: Beams,
+}
+
+impl Loading {
+    pub const MAX_FRAME_SYMBOLS: usize = 1024;
+    pub const MAX_LAG_TONES: usize = 255;
+    pub const MAX_STEP_HALF_DB: u8 = 4;
+    pub(super) const POWER_BITS: u32 = 7;
+    /// The step that stands for a tone's fair share of the power.
+    const UNIT_STEP: u8 = 1 << (Self::POWER_BITS - 1);
+
+    /// The same `bits` on every tone of one spread layer, at rate 1/2. It has room to become any other loading.
+    pub fn robust(tones: usize, tx_antennas: usize, code: Code, bits: u8) -> Self {
+        let filled = |value: u8| {
+            let mut cells = vec![value; tones * MAX_ANTENNAS];
+            cells.truncate(tones);
+            cells
+        };
+        Self {
+            spatial: Spatial::spread(tx_antennas),
+            coding: Coding { code, rate: CodeRate::Half },
+            frame_symbols: Self::MAX_FRAME_SYMBOLS,
+            group_tones: 1,
+            bits: filled(bits),
+            power_steps: filled(Self::UNIT_STEP),
+            step_half_db: 1,
+            backoff_half_db: 0,
+            lag_tones: 0,
+            beams: Beams { codes: Vec::with_capacity(tones * Beams::MOST_CODES_PER_GROUP), ..Beams::default() },
+        }
+    }
+
+    /// Becomes a copy of `other`, in its own memory.
+    pub fn copy_from(&mut self, other: &Self) {
+        let Self { mut bits, mut power_steps, beams: Beams { mut codes, .. }, .. } =
+            std::mem::replace(self, other.shell());
+        bits.clone_from(&other.bits);
+        power_steps.clone_from(&other.power_steps);
+        codes.clone_from(&other.beams.codes);
+        (self.bits, self.power_steps, self.beams.codes) = (bits, power_steps, codes);
+    }
+
+    /// A copy with empty vectors.
+    fn shell(&self) -> Self {
+        Self { bits: Vec::new(), power_steps: Vec::new(), beams: Beams { codes: Vec::new(), ..self.beams }, ..*self }
+    }
+
+    /// Coded bits in one QAM symbol of every tone and layer.
+    pub fn total_bits(&self) -> usize {
+        self.bits.iter().map(|&bits| usize::from(bits)).sum()
+    }
+
+    /// Coded bits in each OFDM symbol.
+    pub fn bits_per_symbol(&self) -> f64 {
+        self.total_bits() as f64 * f64::from(self.spatial.rate())
+    }
+
+    /// Quantises linear `powers`, whose mean for each tone is about 1. Cells with none repeat their neighbour's step.
+    pub fn set_powers(&mut self, powers: impl Iterator<Item = f32>, step_half_db: u8) {
+        let steps_per_octave = (2.0 * to_db(2.0)) as f32 / f32::from(step_half_db);
+        self.step_half_db = step_half_db;
+        self.power_steps.clear();
+        for (cell, power) in powers.enumerate() {
+            let step = if power > 0.0 {
+                let step = power.log2().mul_add(steps_per_octave, f32::from(Self::UNIT_STEP) + 0.5);
+                (step as u8).min((1 << Self::POWER_BITS) - 1)
+            } else {
+                cell.checked_sub(self.spatial.layers).map_or(Self::UNIT_STEP, |neighbour| self.power_steps[neighbour])
+            };
+            self.power_steps.push(step);
+        }
+    }
+
+    /// The linear power of each cell. Those with no bits get none, and the mean for each tone is 1 less the back-off.
+    pub fn powers(&self) -> impl Iterator<Item = f32> {
+        let ratio = from_db(0.5 * f64::from(self.step_half_db)) as f32;
+        let mut next = ratio.powi(-i32::from(Self::UNIT_STEP));
+        let scale: [f32; 1 << Self::POWER_BITS] = std::array::from_fn(|_| {
+            next *= ratio;
+            next
+        });
+        let cells = self.bits.iter().zip(&self.power_steps);
+        let relative =
+            |scale: &[f32], (&bits, &step): (&u8, &u8)| if bits > 0 { scale[usize::from(step)] } else { 0.0 };
+        let total: f32 = cells.clone().map(|cell| relative(&scale, cell)).sum();
+        let budget =
+            (self.bits.len() / self.spatial.layers) as f32 * from_db(-0.5 * f64::from(self.backoff_half_db)) as f32;
+        let unit = if total > 0.0 { budget / total } else { 0.0 };
+        cells.map(move |cell| relative(&scale, cell) * unit)
+    }
+
+    /// The block, lane and layer of each cell, in the order of `bits`.
+    pub fn places(&self, deal: Deal) -> impl Iterator<Item = (usize, usize, usize)> + use<> {
+        let layers = self.spatial.layers;
+        deal.places().flat_map(move |(block, lane)| (0..layers).map(move |layer| (block, lane, layer)))
+    }
+
+    /// Says why this cannot be sent on so many tones. Whatever comes from a file or the air must pass.
+    pub fn check(&self, tones: usize) -> Result<(), &'static str> {
+        let is_wsfc = self.spatial.scheme == Some(crate::mimo::Scheme::Wsfc);
+        let cells = tones.saturating_mul(self.spatial.layers);
+        let faults = [
+            (!self.spatial.is_possible(), "its scheme cannot have those layers and antennas"),
+            (self.bits.len() != cells || self.power_steps.len() != cells, "it has another number of tones"),
+            (self.bits.iter().any(|&bits| bits > MAX_BITS), "a tone has more than 10 bits"),
+            (self.total_bits() == 0, "it carries no bits"),
+            (self.power_steps.iter().any(|&step| step >> Self::POWER_BITS != 0), "a power step is over 127"),
+            (!(1..=Self::MAX_STEP_HALF_DB).contains(&self.step_half_db), "its power step is not 1 to 4 half decibels"),
+            (!(4..=Self::MAX_FRAME_SYMBOLS).contains(&self.frame_symbols), "its frames are not 4 to 1024 symbols"),
+            (!(1..=tones).contains(&self.group_tones), "its groups are empty or wider than the band"),
+            (self.lag_tones > Self::MAX_LAG_TONES, "its lag is over 255 tones"),
+            (is_wsfc && self.coding.code != Code::Conv, "wsfc needs the convolutional code"),
+        ];
+        match faults.into_iter().find(|(is_present, _)| *is_present) {
+            Some((_, fault)) => Err(fault),
+            None if !self.beams.suit(self.spatial, tones) => Err("its beams do not suit its scheme"),
+            None => Ok(()),
+        }
+    }
+}

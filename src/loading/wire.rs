@@ -1,0 +1,159 @@
+//! A loading in as few bits as it takes to feed it back.
+//!
+//! Each series along the band (one layer's bits, say) is sent as its changes: from tone to tone, or
+//! from a loading that the transmitter already has, whichever is shorter.
+
+use strum::VariantArray;
+
+use super::Loading;
+use crate::base::bits::{BitReader, BitWriter};
+use crate::coding::{Code, CodeRate, Coding};
+use crate::mimo::{Beams, Scheme, Spatial};
+
+const SIZE_BITS: u32 = 4;
+
+/// Every `stride`th value of one of a loading's vectors.
+#[derive(Clone, Copy)]
+struct Series {
+    first: usize,
+    stride: usize,
+    /// Changes wrap around at this width.
+    bits: u32,
+}
+
+impl Series {
+    /// Calls `emit` with the length of each run of no change, and then the code of the change that ends it.
+    fn changes(self, values: &[u8], base: Option<&[u8]>, mut emit: impl FnMut(u32)) {
+        let (mut previous, mut run) = (0, 0);
+        for index in (self.first..values.len()).step_by(self.stride) {
+            let spare = 8 - self.bits;
+            let change =
+                (values[index].wrapping_sub(base.map_or(previous, |base| base[index])) << spare) as i8 >> spare;
+            previous = values[index];
+            if change == 0 {
+                run += 1;
+            } else {
+                emit(std::mem::take(&mut run));
+                emit(2 * (u32::from(change.unsigned_abs()) - 1) + u32::from(change < 0));
+            }
+        }
+        if run > 0 {
+            emit(run);
+        }
+    }
+
+    fn write(self, values: &[u8], base: Option<&[u8]>, out: &mut BitWriter) {
+        let cost = |base| {
+            let mut bits = 0;
+            self.changes(values, base, |code| bits += BitWriter::small_width(code));
+            bits
+        };
+        let base = base.filter(|base| base.len() == values.len() && cost(Some(*base)) < cost(None));
+        out.put_flag(base.is_some());
+        self.changes(values, base, |code| out.put_small(code));
+    }
+
+    fn read(self, input: &mut BitReader, base: Option<&[u8]>, values: &mut [u8]) -> Option<()> {
+        let base = if input.flag()? { Some(base.filter(|base| base.len() == values.len())?) } else { None };
+        let (mut previous, mut run) = (0, None);
+        for index in (self.first..values.len()).step_by(self.stride) {
+            let left = run.or_else(|| input.small())?;
+            run = left.checked_sub(1);
+            let code = if left == 0 { Some(input.small()?) } else { None };
+            let change = code.map_or(0, |code| if code % 2 == 0 { code / 2 + 1 } else { !(code / 2) }) as u8;
+            previous = base.map_or(previous, |base| base[index]).wrapping_add(change) & (u8::MAX >> (8 - self.bits));
+            values[index] = previous;
+        }
+        Some(())
+    }
+}
+
+impl Coding {
+    pub fn write(self, out: &mut BitWriter) {
+        out.put(self.code as u64, 2);
+        out.put(self.rate as u64, 2);
+    }
+
+    pub fn read(input: &mut BitReader) -> Option<Self> {
+        Some(Self {
+            code: *Code::VARIANTS.get(input.take::<usize>(2)?)?,
+            rate: CodeRate::VARIANTS[input.take::<usize>(2)?],
+        })
+    }
+}
+
+impl Loading {
+    fn cell_series(&self, bits: u32) -> impl Iterator<Item = Series> + use<> {
+        let (layers, group_tones) = (self.spatial.layers, self.group_tones);
+        (0..layers).map(move |first| Series { first, stride: layers * group_tones, bits })
+    }
+
+    /// Writes this loading for a reader that holds `base`.
+    pub fn write(&self, base: Option<&Self>, out: &mut BitWriter) {
+        out.put(self.spatial.scheme.map_or(0, |scheme| scheme as u64 + 1), 3);
+        out.put(self.spatial.layers as u64 - 1, 2);
+        self.coding.write(out);
+        out.put(self.frame_symbols as u64 - 1, 10);
+        out.put(u64::from(self.step_half_db) - 1, 2);
+        for value in [self.group_tones - 1, self.backoff_half_db.into(), self.lag_tones, self.beams.group_tones - 1] {
+            out.put_small(value as u32);
+        }
+        out.put(u64::from(self.beams.phase_bits) - 1, 3);
+
+        for series in self.cell_series(SIZE_BITS) {
+            series.write(&self.bits, base.map(|base| &base.bits[..]), out);
+        }
+        for series in self.cell_series(Self::POWER_BITS) {
+            series.write(&self.power_steps, base.map(|base| &base.power_steps[..]), out);
+        }
+        for series in beam_series(&self.beams, self.spatial) {
+            series.write(&self.beams.codes, base.map(|base| &base.beams.codes[..]), out);
+        }
+    }
+
+    /// Becomes the loading that `input` holds, for the same antennas. After `None`, it is fit for nothing.
+    pub fn read(&mut self, input: &mut BitReader, base: Option<&Self>, tones: usize) -> Option<()> {
+        self.spatial.scheme = match input.take::<usize>(3)?.checked_sub(1) {
+            Some(index) => Some(*Scheme::VARIANTS.get(index)?),
+            None => None,
+        };
+        self.spatial.layers = input.take::<usize>(2)? + 1;
+        self.coding = Coding::read(input)?;
+        self.frame_symbols = input.take::<usize>(10)? + 1;
+        self.step_half_db = input.take::<u8>(2)? + 1;
+        self.group_tones = usize::from(u16::try_from(input.small()?).ok()?) + 1;
+        self.backoff_half_db = input.small()?.try_into().ok()?;
+        self.lag_tones = input.small()? as usize;
+        self.beams.group_tones = usize::from(u16::try_from(input.small()?).ok()?) + 1;
+        self.beams.phase_bits = input.take::<u32>(3)? + 1;
+        if !self.spatial.is_possible() || !Beams::PHASE_BITS.contains(&self.beams.phase_bits) {
+            return None;
+        }
+
+        let layers = self.spatial.layers;
+        self.bits.resize(tones * layers, 0);
+        self.power_steps.resize(tones * layers, 0);
+        for series in self.cell_series(SIZE_BITS) {
+            series.read(input, base.map(|base| &base.bits[..]), &mut self.bits)?;
+        }
+        for series in self.cell_series(Self::POWER_BITS) {
+            series.read(input, base.map(|base| &base.power_steps[..]), &mut self.power_steps)?;
+        }
+        for cells in [&mut self.bits, &mut self.power_steps] {
+            for group in cells.chunks_mut(layers * self.group_tones) {
+                (layers..group.len()).for_each(|cell| group[cell] = group[cell - layers]);
+            }
+        }
+        let mut codes = std::mem::take(&mut self.beams.codes);
+        codes.resize(tones.div_ceil(self.beams.group_tones) * self.beams.widths(self.spatial).count(), 0);
+        let beams = beam_series(&self.beams, self.spatial)
+            .try_for_each(|series| series.read(input, base.map(|base| &base.beams.codes[..]), &mut codes));
+        self.beams.codes = codes;
+        beams.and(self.check(tones).ok())
+    }
+}
+
+fn beam_series(beams: &Beams, spatial: Spatial) -> impl Iterator<Item = Series> {
+    let stride = beams.widths(spatial).count();
+    beams.widths(spatial).enumerate().map(move |(first, bits)| Series { first, stride, bits })
+}

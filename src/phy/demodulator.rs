@@ -1,0 +1,201 @@
+//! From the tones of a section to the soft values of its coded bits, in the order that they were coded.
+
+use std::ops::Range;
+
+use fearless_simd::u32x16;
+
+use super::interleaver::{SLACK_BYTES, run_from_layers};
+use super::mapping::{BlockMapping, Mapping};
+use super::spectrum::Spectrum;
+use super::{ChannelEstimate, Settings};
+use crate::base::MAX_ANTENNAS;
+use crate::base::lanes::{Column, Complex, Complexes, Deal, Matrices, Real};
+use crate::base::simd::*;
+use crate::mimo::matrix::{self, Shape};
+use crate::mimo::wsfc::Cell;
+use crate::mimo::{Detection, Detector, Order, Path, Scheme};
+use crate::qam::WORDS;
+
+/// Filters are planned again before the channel's drift from them averages this share of the noise.
+const DRIFT_BUDGET: f32 = 0.02;
+
+/// Some symbols of a frame, and how they were sent.
+pub struct Section<'a> {
+    pub spectrum: &'a Spectrum,
+    pub estimate: &'a ChannelEstimate,
+    pub mapping: &'a Mapping,
+    pub detection: Detection,
+    pub symbols: Range<usize>,
+}
+
+pub struct Demodulator {
+    isa: Isa,
+    /// For each block, the centre and slope of the channel from the ports.
+    lines: Vec<[Matrices; 2]>,
+    detectors: Vec<Detector>,
+    channel: Box<Matrices>,
+    scratch: Box<[Matrices; 2]>,
+    /// Soft values, held as bytes.
+    soft: Vec<u8>,
+    /// What WSFC leaves to its decoder instead, for each symbol and tone.
+    pub cells: Vec<Column<Cell>>,
+    /// The section's last equalised symbols, for each block and layer.
+    pub last_symbols: Vec<Column<Complexes>>,
+}
+
+impl Demodulator {
+    pub fn new(settings: &Settings, deal: Deal) -> Self {
+        Self {
+            isa: settings.isa,
+            lines: vec![Default::default(); deal.blocks],
+            detectors: vec![Detector::default(); deal.blocks],
+            channel: Box::default(),
+            scratch: Box::default(),
+            soft: Vec::with_capacity(settings.usual_coded_bits()),
+            cells: Vec::new(),
+            last_symbols: vec![Column::default(); deal.blocks],
+        }
+    }
+
+    /// The first `used` soft values of a section that held `room`, with the repeats that filled it added in.
+    pub fn soft_values(&mut self, used: usize, room: usize) -> &[i8] {
+        let soft: &mut [i8] = bytemuck::cast_slice_mut(&mut self.soft);
+        for bit in (used..room).rev() {
+            soft[bit - used] = soft[bit - used].saturating_add(soft[bit]).max(-i8::MAX);
+        }
+        &soft[..used]
+    }
+
+    pub fn demodulate(&mut self, section: &Section) {
+        let Section { mapping, estimate, .. } = *section;
+        let (slots, stride_bits) = mapping.stride();
+        let codewords = section.symbols.len() / slots;
+        if self.soft.len() < codewords * stride_bits + SLACK_BYTES {
+            self.soft.resize(codewords * stride_bits + SLACK_BYTES, 0);
+        }
+        self.cells.clear();
+        self.precode_line(section);
+
+        let drift = estimate.motion.map_or(0.0, |motion| motion.drift).max(1e-9);
+        let between_plans = (((12.0 * DRIFT_BUDGET / drift).sqrt() as usize) / slots).max(1);
+        for first in (0..codewords).step_by(between_plans) {
+            let held = first..codewords.min(first + between_plans);
+            let middle = section.symbols.start as f32 + 0.5 * (((held.start + held.end) * slots) as f32 - 1.0);
+            self.plan(section, middle - estimate.centre_symbol);
+            for codeword in held {
+                self.detect(section, section.symbols.start + codeword * slots, codeword * stride_bits);
+            }
+        }
+    }
+
+    fn precode_line(&mut self, Section { mapping, estimate, .. }: &Section) {
+        let shape =
+            Shape { rows: estimate.rx_antennas, inner: estimate.tx_antennas, columns: mapping.spatial().ports() };
+        vectorised!(self.isa, simd => for (block, [centre, slope]) in self.lines.iter_mut().enumerate() {
+            matrix::multiply(simd, &estimate.centre[block], &mapping.precoder[block], shape, centre);
+            matrix::multiply(simd, &estimate.slope[block], &mapping.precoder[block], shape, slope);
+        });
+    }
+
+    fn plan(&mut self, section: &Section, from_centre_symbols: f32) {
+        let (rx_antennas, ports) = (section.estimate.rx_antennas, section.mapping.spatial().ports());
+        vectorised!(self.isa, simd => for (block, detector) in self.detectors.iter_mut().enumerate() {
+            let [centre, slope] = &self.lines[block];
+            for ((row, centre), slope) in self.channel.iter_mut().zip(centre).zip(slope).take(rx_antennas) {
+                for ((entry, centre), slope) in row.iter_mut().zip(centre).zip(slope).take(ports) {
+                    entry.store(centre.load(simd).add_scaled(slope.load(simd), from_centre_symbols));
+                }
+            }
+            let BlockMapping { power, constellations, .. } = &section.mapping.blocks[block];
+            let path = Path { channel: &self.channel, weights: &section.estimate.weights[block], rx_antennas, power, constellations };
+            detector.plan(simd, section.detection, &path, &mut self.scratch);
+        });
+    }
+
+    /// Detects the codeword that begins at `symbol`, whose soft values begin at `offset`.
+    fn detect(&mut self, section: &Section, symbol: usize, offset: usize) {
+        let Detection { spatial, order, .. } = section.detection;
+        if spatial.scheme == Some(Scheme::Wsfc) {
+            return self.keep_cells(section, symbol);
+        }
+        vectorised!(self.isa, simd => match (spatial.layers, section.spectrum.antennas, order) {
+            _ if spatial.block_code().is_some() => self.combine(simd, section, symbol, offset),
+            // Spelling out the usual shapes lets the compiler unroll their loops.
+            (2, 2, Order::Linear) => self.separate(simd, section, (symbol, offset), (2, 2, Order::Linear)),
+            (2, 2, _) => self.separate(simd, section, (symbol, offset), (2, 2, Order::Natural)),
+            shape => self.separate(simd, section, (symbol, offset), shape),
+        });
+    }
+
+    #[inline(always)]
+    fn separate<S: Simd>(
+        &mut self,
+        simd: S,
+        section: &Section,
+        (symbol, mut offset): (usize, usize),
+        (layers, rx_antennas, order): (usize, usize, Order),
+    ) {
+        for (index, (detector, block)) in self.detectors.iter().zip(&section.mapping.blocks).enumerate() {
+            let heard = &section.spectrum.block(symbol, index)[..rx_antennas];
+            let (symbols, snrs) = detector.separate(simd, heard, layers, order);
+            offset += demap_block(block, &symbols[..layers], &snrs, &mut self.soft[offset..]);
+            if symbol + 1 == section.symbols.end {
+                for (kept, symbol) in self.last_symbols[index].iter_mut().zip(symbols).take(layers) {
+                    kept.store(symbol);
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn combine<S: Simd>(&mut self, simd: S, section: &Section, symbol: usize, mut offset: usize) {
+        let Some(code) = section.detection.spatial.block_code() else { return };
+        for (index, (detector, block)) in self.detectors.iter().zip(&section.mapping.blocks).enumerate() {
+            let heard = (symbol..symbol + code.slots.len()).map(|symbol| section.spectrum.block(symbol, index));
+            let (symbols, snr) = detector.combine(simd, heard, code);
+            for symbol in symbols.chunks(1).take(code.symbols) {
+                offset += demap_block(block, symbol, &[snr], &mut self.soft[offset..]);
+            }
+            self.last_symbols[index][0].store(symbols[0]);
+        }
+    }
+
+    fn keep_cells(&mut self, section: &Section, symbol: usize) {
+        let (layers, deal) = (section.detection.spatial.layers, section.mapping.deal);
+        let first = self.cells.len();
+        self.cells.resize(first + deal.tones, Column::default());
+        for (index, detector) in self.detectors.iter().enumerate() {
+            let (heard, mut filtered) = (section.spectrum.block(symbol, index), Column::<Complexes>::default());
+            vectorised!(self.isa, simd => {
+                let (outputs, (symbols, _)) = (detector.filtered(simd, heard, layers), detector.separate(simd, heard, layers, Order::Natural));
+                for layer in 0..layers {
+                    filtered[layer].store(outputs[layer]);
+                    self.last_symbols[index][layer].store(symbols[layer]);
+                }
+            });
+            for (lane, tone) in (0..).map_while(|lane| Some((lane, deal.tone(index, lane)?))) {
+                for (layer, cell) in self.cells[first + tone].iter_mut().enumerate().take(layers) {
+                    *cell = Cell::new(detector, filtered[layer].lane(lane), layer, lane);
+                }
+            }
+        }
+    }
+}
+
+/// Writes the soft values of one symbol for each layer of a block, and gives their number.
+#[inline(always)]
+fn demap_block<S: Simd>(block: &BlockMapping, symbols: &[Complex<S>], snrs: &[Real<S>], soft: &mut [u8]) -> usize {
+    let simd = snrs[0].simd;
+    let mut layers = [[u32x16::splat(simd, 0); WORDS]; MAX_ANTENNAS];
+    for (((words, constellations), &symbol), &snr) in
+        layers.iter_mut().zip(&block.constellations).zip(symbols).zip(snrs)
+    {
+        *words = constellations.demap(symbol, snr);
+    }
+    let mut written = 0;
+    for (index, run) in block.runs.iter().enumerate().take(symbols.len()) {
+        run.gather(simd, &run_from_layers(simd, &layers[..symbols.len()], index), &mut soft[written..]);
+        written += run.bits;
+    }
+    written
+}

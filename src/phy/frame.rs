@@ -1,0 +1,175 @@
+//! The frame: its header, and where each of its parts lies.
+//!
+//! `preamble | training 0 | header | other training | control | payload | closing training`
+
+use std::ops::Range;
+
+use super::grid::Side;
+use super::{Profile, preamble};
+use crate::base::bits::{BitReader, BitWriter};
+use crate::coding::{Code, CodeRate, Coding};
+use crate::loading::Loading;
+
+pub const AIR_FORMAT_VERSION: u8 = 1;
+/// The code of the header and of the control section.
+pub const ROBUST_CODING: Coding = Coding { code: Code::Conv, rate: CodeRate::Half };
+/// A control section is its message, after a 16-bit length, and before a CRC-32.
+pub const CONTROL_OVERHEAD_BYTES: usize = 6;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Header {
+    pub tx_antennas: usize,
+    /// Which end of the link is sending: 0 or 1.
+    pub station: u8,
+    /// Drawn afresh whenever the sender begins a stream.
+    pub session: u32,
+    pub frame_number: u16,
+    /// The number of the loading in use; 0 is the robust one.
+    pub loading: u8,
+    pub coding: Coding,
+    pub packet_bytes: usize,
+    /// Bits on each tone of the control section: 1 or 2.
+    pub control_bits: u8,
+    pub control_symbols: usize,
+    pub payload_symbols: usize,
+}
+
+/// Why some bytes are no header that this receiver can use.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum HeaderFault {
+    Damaged,
+    AnotherVersion,
+}
+
+impl Header {
+    pub const BYTES: usize = 13;
+    pub const SESSION_BITS: u32 = 19;
+    pub const FRAME_NUMBER_BITS: u32 = 12;
+    pub const MAX_CONTROL_SYMBOLS: usize = (1 << 12) - 1;
+
+    pub fn write(&self, bytes: &mut Vec<u8>) {
+        bytes.clear();
+        let mut out = BitWriter::new(bytes);
+        out.put(AIR_FORMAT_VERSION.into(), 4);
+        out.put(self.tx_antennas as u64 - 1, 2);
+        out.put(self.station.into(), 1);
+        out.put(self.session.into(), Self::SESSION_BITS);
+        out.put(self.frame_number.into(), Self::FRAME_NUMBER_BITS);
+        out.put(self.loading.into(), 8);
+        self.coding.write(&mut out);
+        out.put(self.packet_bytes as u64 - 1, 14);
+        out.put(u64::from(self.control_bits) - 1, 1);
+        out.put(self.control_symbols as u64, 12);
+        out.put(self.payload_symbols as u64, 11);
+        bytes.extend(check_bytes(bytes));
+    }
+
+    pub fn read(bytes: &[u8; Self::BYTES]) -> Result<Self, HeaderFault> {
+        let (fields, check) = bytes.split_at(Self::BYTES - 2);
+        if check != check_bytes(fields) {
+            return Err(HeaderFault::Damaged);
+        }
+        let mut input = BitReader::new(fields);
+        if input.take(4) != Some(AIR_FORMAT_VERSION) {
+            return Err(HeaderFault::AnotherVersion);
+        }
+        Self::read_fields(&mut input).ok_or(HeaderFault::Damaged)
+    }
+
+    fn read_fields(input: &mut BitReader) -> Option<Self> {
+        Some(Self {
+            tx_antennas: input.take::<usize>(2)? + 1,
+            station: input.take(1)?,
+            session: input.take(Self::SESSION_BITS)?,
+            frame_number: input.take(Self::FRAME_NUMBER_BITS)?,
+            loading: input.take(8)?,
+            coding: Coding::read(input)?,
+            packet_bytes: input.take::<usize>(14)? + 1,
+            control_bits: input.take::<u8>(1)? + 1,
+            control_symbols: input.take(12)?,
+            payload_symbols: input.take(11).filter(|&symbols| symbols <= Loading::MAX_FRAME_SYMBOLS)?,
+        })
+    }
+
+    /// The seed of the scrambler, which changes so that a repeated packet is not the same waveform.
+    pub(super) fn scrambler_seed(&self) -> u8 {
+        self.frame_number as u8
+    }
+}
+
+fn check_bytes(fields: &[u8]) -> [u8; 2] {
+    (crc32fast::hash(fields) as u16).to_le_bytes()
+}
+
+/// Where a frame's parts lie, in OFDM symbols from the first one after the preamble.
+#[derive(Clone, Copy, Debug)]
+pub struct Layout {
+    symbol_samples: usize,
+    header_symbols: usize,
+    pub ports: usize,
+    pub control_symbols: usize,
+    pub payload_symbols: usize,
+}
+
+impl Layout {
+    /// The most samples in a frame, which bounds the receiver's memory.
+    pub const MAX_SAMPLES: usize = 1 << 19;
+    /// The payload of a frame whose length the link chooses stays under this.
+    pub const USUAL_PAYLOAD_SAMPLES: usize = 56_000;
+
+    /// A frame with no control section and no payload.
+    pub fn bare(profile: &Profile, tx_antennas: usize) -> Self {
+        let header_symbols = ROBUST_CODING.coded_bits(Header::BYTES).div_ceil(profile.data_tones().len());
+        Self {
+            symbol_samples: profile.symbol_samples(),
+            header_symbols,
+            ports: tx_antennas,
+            control_symbols: 0,
+            payload_symbols: 0,
+        }
+    }
+
+    pub fn of(profile: &Profile, header: &Header) -> Self {
+        let Header { control_symbols, payload_symbols, .. } = *header;
+        Self { control_symbols, payload_symbols, ..Self::bare(profile, header.tx_antennas) }
+    }
+
+    pub fn header(self) -> Range<usize> {
+        1..1 + self.header_symbols
+    }
+
+    pub fn control(self) -> Range<usize> {
+        let start = self.header_symbols + self.ports;
+        start..start + self.control_symbols
+    }
+
+    pub fn payload(self) -> Range<usize> {
+        self.control().end..self.control().end + self.payload_symbols
+    }
+
+    pub(super) fn training(self, port: usize, side: Side) -> usize {
+        match (side, port) {
+            (Side::Opening, 0) => 0,
+            (Side::Opening, _) => self.header_symbols + port,
+            (Side::Closing, _) => self.payload().end + port,
+        }
+    }
+
+    pub fn symbols(self) -> usize {
+        self.payload().end + self.ports
+    }
+
+    /// Samples from the start of the preamble to the start of `symbol`.
+    pub fn offset_samples(self, symbol: usize) -> usize {
+        preamble::SAMPLES + symbol * self.symbol_samples
+    }
+
+    pub fn samples(self) -> usize {
+        self.offset_samples(self.symbols())
+    }
+
+    /// How many more symbols a frame of at most `samples` has room for.
+    pub fn room_symbols(self, samples: usize) -> usize {
+        samples.min(Self::MAX_SAMPLES).saturating_sub(self.samples()) / self.symbol_samples
+    }
+}

@@ -1,0 +1,106 @@
+//! A loading worked out for the inner loops: constellations, bit order and precoder of each block.
+
+use super::grid::Grid;
+use super::interleaver::{Run, layer_of};
+use crate::base::lanes::{Column, Deal, LANES, Matrices, Reals};
+use crate::coding::Code;
+use crate::loading::Loading;
+use crate::mimo::Spatial;
+use crate::qam::Constellations;
+
+#[derive(Clone, Debug, Default)]
+pub struct BlockMapping {
+    pub power: Column<Reals>,
+    pub constellations: Column<Constellations>,
+    pub runs: Column<Run>,
+}
+
+pub struct Mapping {
+    pub loading: Loading,
+    pub deal: Deal,
+    pub blocks: Vec<BlockMapping>,
+    /// Antennas by ports, with the layers' amplitudes in it.
+    pub precoder: Vec<Matrices>,
+    total_bits: usize,
+}
+
+impl Mapping {
+    /// The mapping of [`Loading::robust`].
+    pub fn robust(grid: &Grid, tx_antennas: usize, bits: u8) -> Self {
+        let deal = grid.deal;
+        let mut mapping = Self {
+            loading: Loading::robust(deal.tones, tx_antennas, Code::Conv, bits),
+            deal,
+            blocks: vec![BlockMapping::default(); deal.blocks],
+            precoder: vec![Matrices::default(); deal.blocks],
+            total_bits: 0,
+        };
+        mapping.rebuild(grid);
+        mapping
+    }
+
+    pub fn spatial(&self) -> Spatial {
+        self.loading.spatial
+    }
+
+    /// Becomes the mapping of `loading`, which has passed its check.
+    pub fn set(&mut self, grid: &Grid, loading: &Loading) {
+        if self.loading != *loading {
+            self.loading.copy_from(loading);
+            self.rebuild(grid);
+        }
+    }
+
+    /// Keeps a robust mapping, but for another number of antennas.
+    pub fn set_antennas(&mut self, grid: &Grid, tx_antennas: usize) {
+        if self.loading.spatial.tx_antennas != tx_antennas {
+            self.loading.spatial.tx_antennas = tx_antennas;
+            self.rebuild(grid);
+        }
+    }
+
+    fn rebuild(&mut self, grid: &Grid) {
+        let (loading, deal, spatial) = (&self.loading, self.deal, self.loading.spatial);
+        self.total_bits = loading.total_bits();
+        for ((block, lane, layer), power) in loading.places(deal).zip(loading.powers()) {
+            self.blocks[block].power[layer].0[lane] = power;
+        }
+        spatial.write_precoder(&loading.beams, &grid.spread, &mut self.precoder);
+
+        for (index, (block, precoder)) in self.blocks.iter_mut().zip(&mut self.precoder).enumerate() {
+            let size =
+                |lane, layer| deal.tone(index, lane).map_or(0, |tone| loading.bits[tone * spatial.layers + layer]);
+            for layer in 0..spatial.layers {
+                block.constellations[layer] = Constellations::new(&std::array::from_fn(|lane| size(lane, layer)));
+                block.runs[layer]
+                    .arrange(&std::array::from_fn(|lane| size(lane, layer_of(layer, lane, spatial.layers))));
+            }
+            for port in 0..spatial.ports() {
+                let amplitudes: [f32; LANES] = block.power[port.min(spatial.layers - 1)].0.map(f32::sqrt);
+                for part in precoder.iter_mut().take(spatial.tx_antennas).flat_map(|row| {
+                    let entry = &mut row[port];
+                    [&mut entry.re.0, &mut entry.im.0]
+                }) {
+                    part.iter_mut().zip(amplitudes).for_each(|(value, amplitude)| *value *= amplitude);
+                }
+            }
+        }
+    }
+
+    /// OFDM symbols in one codeword of the block code, and the coded bits that they carry.
+    pub fn stride(&self) -> (usize, usize) {
+        self.spatial()
+            .block_code()
+            .map_or((1, self.total_bits), |code| (code.slots.len(), code.symbols * self.total_bits))
+    }
+
+    pub fn coded_bits(&self, symbols: usize) -> usize {
+        let (slots, bits) = self.stride();
+        symbols / slots * bits
+    }
+
+    pub fn symbols_for(&self, coded_bits: usize) -> usize {
+        let (slots, bits) = self.stride();
+        coded_bits.div_ceil(bits) * slots
+    }
+}
