@@ -9,8 +9,8 @@ mod codec;
 mod conv;
 mod ldpc;
 mod scrambler;
-#[cfg(test)]
-mod testing;
+#[cfg(any(test, feature = "internals"))]
+pub mod testing;
 #[cfg(test)]
 mod tests;
 

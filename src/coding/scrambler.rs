@@ -37,3 +37,32 @@ pub fn scramble(seed: u8, bytes: &mut [u8]) {
         run.iter_mut().zip(sequence).for_each(|(byte, mask)| *byte ^= mask);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::*;
+
+    fn sequence(seed: u8) -> Vec<u8> {
+        let mut bytes = vec![0; 2 * RUN_BYTES + 5];
+        scramble(seed, &mut bytes);
+        bytes
+    }
+
+    #[test]
+    fn every_seed_follows_the_polynomial_from_a_state_other_than_zero() {
+        for seed in 0..=u8::MAX {
+            let bytes = sequence(seed);
+            let bit = |index: usize| bytes[index / 8] >> (index % 8) & 1;
+            assert!((7..8 * bytes.len()).all(|index| bit(index) == bit(index - 4) ^ bit(index - 7)), "seed {seed}");
+            assert_ne!(bytes[0], 0, "seed {seed}");
+        }
+        assert_eq!((1..=127).map(sequence).collect::<HashSet<_>>().len(), 127);
+    }
+
+    #[test]
+    fn all_ones_start_the_sequence_of_the_standard() {
+        assert_eq!(sequence(127)[..3], [0b0000_1110, 0b1111_0010, 0b1100_1001].map(u8::reverse_bits));
+    }
+}

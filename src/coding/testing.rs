@@ -1,4 +1,4 @@
-//! Blocks and channels for the tests.
+//! Blocks and channels for the tests and benchmarks.
 
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
@@ -39,7 +39,7 @@ pub fn quantised(nats: &[f32]) -> Vec<i8> {
 }
 
 /// The log-likelihood ratios of BPSK in white noise.
-pub fn bpsk_nats(rng: &mut Rng, coded: &[u8], coding: Coding, eb_n0_db: f32) -> Vec<f32> {
+fn bpsk_nats(rng: &mut Rng, coded: &[u8], coding: Coding, eb_n0_db: f32) -> Vec<f32> {
     let mean = 4.0 * coding.efficiency() as f32 * 10_f32.powf(eb_n0_db / 10.0);
     let deviation = (2.0 * mean).sqrt();
     let noisy = |&bit| mean * (1.0 - 2.0 * f32::from(bit)) + deviation * rng.sample::<f32, _>(StandardNormal);
@@ -51,7 +51,7 @@ pub fn bpsk(rng: &mut Rng, coded: &[u8], coding: Coding, eb_n0_db: f32) -> Vec<i
 }
 
 /// The max-log ratios of Gray 1024-QAM in white noise, with the bits dealt to its five planes at random.
-pub fn qam1024_nats(rng: &mut Rng, coded: &[u8], snr_db: f32) -> Vec<f32> {
+fn qam1024_nats(rng: &mut Rng, coded: &[u8], snr_db: f32) -> Vec<f32> {
     const LEVELS: usize = 32;
     let variance = (LEVELS * LEVELS - 1) as f32 / 3.0 / 10_f32.powf(snr_db / 10.0);
     let mut order: Vec<_> = (0..coded.len()).collect();
@@ -71,4 +71,25 @@ pub fn qam1024_nats(rng: &mut Rng, coded: &[u8], snr_db: f32) -> Vec<f32> {
         }
     }
     nats
+}
+
+pub fn bit_errors(a: &[u8], b: &[u8]) -> u32 {
+    a.iter().zip(b).map(|(a, b)| (a ^ b).count_ones()).sum()
+}
+
+/// White noise, on bits that are equally reliable or far from it.
+#[derive(Clone, Copy, Debug)]
+pub enum Channel {
+    Bpsk { eb_n0_db: f32 },
+    Qam1024 { snr_db: f32 },
+}
+
+impl Channel {
+    /// Log-likelihood ratios. One seed gives the same noise at any `gain_db`.
+    pub fn nats(self, seed: u64, coding: Coding, coded: &[u8], gain_db: f32) -> Vec<f32> {
+        match self {
+            Self::Bpsk { eb_n0_db } => bpsk_nats(&mut rng(seed), coded, coding, eb_n0_db + gain_db),
+            Self::Qam1024 { snr_db } => qam1024_nats(&mut rng(seed), coded, snr_db + gain_db),
+        }
+    }
 }

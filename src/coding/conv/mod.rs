@@ -5,6 +5,10 @@
 mod encoder;
 mod exact;
 mod received;
+#[cfg(test)]
+mod reference;
+#[cfg(test)]
+mod tests;
 mod windowed;
 
 pub use encoder::Encoder;

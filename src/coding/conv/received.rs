@@ -8,8 +8,8 @@ pub type BranchCosts = u32;
 
 /// Before and after the codeword the encoder rests in state 0, so any other output is impossible.
 const AT_REST: BranchCosts = u32::from_le_bytes([0, u8::MAX, u8::MAX, u8::MAX]);
-/// The cost of contradicting one bit, in half nats, is held to this, so that an 8-bit metric has room for eight.
-const MAX_BIT_COST: u32 = 31;
+/// The cost of contradicting one bit, in half nats, is held to this: an 8-bit metric has room for nine.
+const MAX_BIT_COST: u32 = 28;
 
 /// The share of outputs A and B in the costs, for each soft value.
 static COSTS: [[BranchCosts; 256]; 2] = {

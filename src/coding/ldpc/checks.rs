@@ -75,9 +75,10 @@ fn negated_where<S: Simd>(sign: S::i8s, values: S::i8s) -> S::i8s {
 /// How sure the XOR of two bits is: `min(a, b) - f(|a - b|) + f(a + b)`, where `f(x) = ln(1 + exp(-x))`.
 #[inline(always)]
 fn combine<S: Simd>(a: S::u8s, b: S::u8s) -> S::u8s {
-    // In sixteenths of a nat, f of x quarter nats is close to max(0, 11 - x).
-    let knee = S::u8s::splat(a.token(), 11);
+    // In sixteenths of a nat, f of x quarter nats is close to max(0, 12 - x).
+    let knee = S::u8s::splat(a.token(), 12);
     let (low, high) = (a.min(b), a.max(b));
     let sixteenths = knee.saturating_sub(high - low) - knee.saturating_sub(high.saturating_add(low));
-    low.saturating_sub((sixteenths + 2) >> 2)
+    // Halves round down, or the faint bits of dense constellations would be rounded to silence.
+    low.saturating_sub((sixteenths + 1) >> 2)
 }

@@ -6,18 +6,13 @@ use super::checks::{Heard, Replies};
 use super::column::Packed;
 use super::matrix::{COLUMNS, MAX_BLOCKS, Matrix, Z};
 use super::patience::Patience;
-use super::posteriors::{MAX_VECTORS, PADDED_ROWS, Posteriors, View, load, signs, store, vectors};
+use super::posteriors::{MAX_VECTORS, PADDED_ROWS, Posteriors, StoredRows, View, load, signs, store, vectors};
 use super::schedule::Schedule;
 use crate::base::simd::*;
 use crate::coding::CodeRate;
 
 /// Soft values are held to this, so that the checks can overrule one that is sure and wrong.
 const MAX_SOFT: i8 = 48;
-
-/// What the checks of one block last added to their bits.
-#[derive(Clone, Copy)]
-#[repr(align(64))]
-struct Messages([i8; PADDED_ROWS]);
 
 pub struct Decoder {
     isa: Isa,
@@ -30,7 +25,8 @@ struct State {
     /// The whole codeword's soft values, with those of the padding.
     received: [i8; COLUMNS * Z + PADDED_ROWS],
     posteriors: Posteriors,
-    messages: [Messages; MAX_BLOCKS],
+    /// What the checks of each block last added to their bits.
+    messages: [StoredRows; MAX_BLOCKS],
 }
 
 impl Decoder {
@@ -38,7 +34,11 @@ impl Decoder {
         Self {
             isa,
             schedules: CodeRate::VARIANTS.iter().map(|&rate| Schedule::new(Matrix::of(rate))).collect(),
-            state: Box::new(State { received: [0; _], posteriors: Posteriors::new(), messages: [Messages([0; _]); _] }),
+            state: Box::new(State {
+                received: [0; _],
+                posteriors: Posteriors::new(),
+                messages: [StoredRows([0; _]); _],
+            }),
         }
     }
 
@@ -83,7 +83,7 @@ impl State {
         let mut patience = Patience::default();
         while patience.remains() && !self.meets_checks(simd, schedule) {
             if patience.iterations() == 0 {
-                self.messages.fill(Messages([0; _]));
+                self.messages.fill(StoredRows([0; _]));
             }
             patience.spend(self.update_layers(simd, schedule));
         }
@@ -138,12 +138,12 @@ impl State {
 fn update_layer<S: Simd>(
     simd: S,
     layer: &[View],
-    messages: &mut [Messages],
+    messages: &mut [StoredRows],
     posteriors: &mut Posteriors,
 ) -> [Replies<S>; MAX_VECTORS] {
     // Between the two passes, `messages` holds what each bit believes without this layer.
     let mut heard = [Heard::nothing(simd); MAX_VECTORS];
-    for (&view, Messages(messages)) in layer.iter().zip(messages.iter_mut()) {
+    for (&view, StoredRows(messages)) in layer.iter().zip(messages.iter_mut()) {
         let (mut beliefs, added) = (posteriors.read(simd, view), load(simd, messages));
         for vector in 0..vectors::<S>() {
             beliefs[vector] = beliefs[vector].saturating_sub(added[vector]);
@@ -155,7 +155,7 @@ fn update_layer<S: Simd>(
     for vector in 1..vectors::<S>() {
         replies[vector] = heard[vector].replies();
     }
-    for (&view, Messages(messages)) in layer.iter().zip(messages) {
+    for (&view, StoredRows(messages)) in layer.iter().zip(messages) {
         let beliefs = load(simd, messages);
         let (mut updated, mut added) = (beliefs, beliefs);
         for vector in 0..vectors::<S>() {

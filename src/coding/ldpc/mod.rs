@@ -9,7 +9,11 @@ mod encoder;
 mod matrix;
 mod patience;
 mod posteriors;
+#[cfg(test)]
+mod reference;
 mod schedule;
+#[cfg(test)]
+mod tests;
 
 pub use decoder::Decoder;
 pub use encoder::encode;

@@ -20,15 +20,21 @@ const fn rotates_in_registers<S: Simd>() -> bool {
     vectors::<S>() == 2
 }
 
-/// Counts through the rows, over and over.
-static ROW_CYCLE: [i8; 256 + PADDED_ROWS] = {
-    let mut cycle = [0; _];
+/// A value for each row, aligned for the widest vectors.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub struct StoredRows(pub [i8; PADDED_ROWS]);
+
+/// For each rotation, where each row comes from. Any byte may index it, which spares a bounds check.
+static SOURCE_ROWS: [StoredRows; 256] = {
+    let mut table = [StoredRows([0; _]); _];
     let mut index = 0;
-    while index < cycle.len() {
-        cycle[index] = (index % Z) as i8;
+    while index < Z * PADDED_ROWS {
+        let (rotation, row) = (index / PADDED_ROWS, index % PADDED_ROWS);
+        table[rotation].0[row] = ((row + rotation) % Z) as i8;
         index += 1;
     }
-    cycle
+    table
 };
 
 const COLUMN_STRIDE: usize = 192;
@@ -50,7 +56,7 @@ impl View {
 }
 
 #[repr(align(64))]
-pub struct Posteriors([i8; START_MASK + ROW_CYCLE.len()]);
+pub struct Posteriors([i8; START_MASK + u8::MAX as usize + PADDED_ROWS]);
 
 impl Posteriors {
     pub fn new() -> Self {
@@ -63,7 +69,7 @@ impl Posteriors {
         if !rotates_in_registers::<S>() {
             return load(simd, &values[rotation..]);
         }
-        let (stored, mut rows) = (load(simd, values), load(simd, &ROW_CYCLE[rotation..]));
+        let (stored, mut rows) = (load(simd, values), load(simd, &SOURCE_ROWS[rotation].0));
         for rows in &mut rows[..vectors::<S>()] {
             *rows = stored[0].concat_swizzle_dyn(stored[1], rows.cast_unsigned());
         }
