@@ -60,6 +60,14 @@ impl Allocation {
         self.power.iter().fold(0.0, |sum, power| sum + power)
     }
 
+    /// Shares `power` equally among the subchannels that carry bits.
+    pub(crate) fn spend_evenly(&mut self, power: f64) {
+        for (share, &bits) in self.power.iter_mut().zip(&self.bits) {
+            *share = f64::from(bits.min(1));
+        }
+        self.spend(power);
+    }
+
     /// Scales every power alike, so that together they are `power`.
     pub(crate) fn spend(&mut self, power: f64) {
         let total = self.total_power();

@@ -44,6 +44,14 @@ pub fn parse(text: &str, wanted: Option<&str>) -> Result<Vec<f64>, String> {
     };
     if let Some(header) = header {
         check_header(header, &data, column)?;
+        if wanted.is_none() && !header.cell(column).to_lowercase().contains("gain") {
+            let start = quoted(&header.cells.join(" "));
+            tracing::warn!(
+                "line {}, {start}, is taken as a heading, and column {} as the gains",
+                header.line,
+                column + 1
+            );
+        }
     }
     check_decimal_marks(&data, column)?;
     data.iter().map(|row| gain(row.cell(column)).map_err(|cause| format!("line {}: {cause}", row.line))).collect()
@@ -95,7 +103,8 @@ fn first_data_row(rows: &[Row], name: &str) -> Option<usize> {
 
 /// One column with decimal commas reads like two columns of whole numbers. Only a header tells them apart.
 fn rejoin_decimal_commas(header: Option<&Row>, data: &mut [Row]) -> Result<(), String> {
-    let could_be_one = |row: &Row| row.cells.len() <= 2 && !row.cell(0).contains('.') && is_number(&row.cells.join("."));
+    let could_be_one =
+        |row: &Row| row.cells.len() <= 2 && !row.cell(0).contains('.') && is_number(&row.cells.join("."));
     let Some(split) = data.iter().find(|row| row.cells.len() == 2).filter(|_| data.iter().all(could_be_one)) else {
         return Ok(());
     };
@@ -140,7 +149,8 @@ fn check_header(header: &Row, data: &[Row], column: usize) -> Result<(), String>
         return Err(format!("line {}: {} is in dB, but gains must be linear", header.line, quoted(heading)));
     }
     let width = header.cells.len();
-    match data.iter().find(|row| row.cells.len() > width).filter(|_| width > 1 || heading.eq_ignore_ascii_case("gain")) {
+    match data.iter().find(|row| row.cells.len() > width).filter(|_| width > 1 || heading.eq_ignore_ascii_case("gain"))
+    {
         Some(row) => Err(format!(
             "line {}: {} cells under {width} headings are ambiguous: is a decimal comma not quoted?",
             row.line,

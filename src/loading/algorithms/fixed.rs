@@ -1,7 +1,7 @@
 //! No adaptation: the same bits and the same power wherever there is any gain.
 
 use super::blocks::Blocks;
-use crate::loading::{Allocation, Table};
+use crate::loading::Table;
 
 pub fn load_size(blocks: &mut Blocks, table: &Table, bits: u8) {
     blocks.levels.fill(table.nearest_level(bits.into()));
@@ -11,11 +11,4 @@ pub fn load_size(blocks: &mut Blocks, table: &Table, bits: u8) {
 pub fn load_rate(blocks: &mut Blocks, table: &Table, rate: usize) {
     blocks.ranked.sort_unstable_by_key(|block| block.index);
     blocks.spread(table, rate, blocks.count());
-}
-
-pub fn share_power(power: f64, allocation: &mut Allocation) {
-    for (share, &bits) in allocation.power.iter_mut().zip(&allocation.bits) {
-        *share = f64::from(bits.min(1));
-    }
-    allocation.spend(power);
 }

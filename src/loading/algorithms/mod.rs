@@ -81,7 +81,7 @@ impl Allocator {
         self.groups.write_least_power(&self.blocks, table, allocation);
         match (self.settings.algorithm, goal) {
             (Algorithm::Fixed, Goal::MostBits { power } | Goal::LeastErrors { power, .. }) => {
-                fixed::share_power(power, allocation);
+                allocation.spend_evenly(power);
             }
             (Algorithm::GroupLambert, Goal::LeastErrors { power, .. }) => {
                 lambert::share_power(self.groups.shared_gains(), power, allocation);

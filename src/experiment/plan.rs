@@ -1,0 +1,172 @@
+//! An experiment, checked and laid out as points and batches of trials.
+
+use std::ops::Range;
+use std::path::Path;
+
+use sha2::{Digest, Sha256};
+
+use super::file::{Curve, File, Plot};
+use super::keys::Assignments;
+use super::model::{Metric, Model};
+use super::{ideal, waveform};
+use crate::base::text::{self, quoted};
+use crate::base::{Error, Result};
+
+const MAX_POINTS: usize = 4096;
+const MAX_CURVES: usize = 32;
+/// A batch is the unit of work that is shared out and saved.
+const MAX_BATCHES_PER_POINT: usize = 64;
+
+/// One value of the swept key on one curve.
+pub struct Point {
+    pub curve: usize,
+    pub value: String,
+    pub model: Box<dyn Model>,
+}
+
+pub struct Experiment {
+    /// What its files are called.
+    pub name: String,
+    pub title: String,
+    pub is_ideal: bool,
+    pub key: String,
+    pub key_label: String,
+    pub curves: Vec<String>,
+    /// Curve by curve; never empty.
+    pub points: Vec<Point>,
+    pub plots: Vec<Plot>,
+    pub trials: usize,
+    pub seed: u64,
+    /// Differs between any two experiments whose batches may not be mixed.
+    pub fingerprint: String,
+}
+
+type Builder = Box<dyn Fn(&Assignments) -> Result<Box<dyn Model>, String>>;
+
+impl Experiment {
+    /// A file or a built-in experiment, with `KEY=VALUE` overrides on top. Every point is checked before any runs.
+    pub fn load(name_or_path: &Path, overrides: &[String], seed: u64) -> Result<Self> {
+        let mut file = File::open(name_or_path)?;
+        for assignment in overrides {
+            file.assign(assignment)
+                .map_err(|cause| Error::BadInput(format!("--set {}: {cause}", quoted(assignment))))?;
+        }
+        let name = name_or_path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        Self::lay_out(file, name, seed).map_err(|cause| Error::BadInput(format!("{}: {cause}", name_or_path.display())))
+    }
+
+    fn lay_out(mut file: File, name: String, seed: u64) -> Result<Self, String> {
+        if file.curves.is_empty() {
+            file.curves.push(Curve::named(&name));
+        }
+        check_size(&file)?;
+        let trials = file.trials()?;
+        let mut identity =
+            Sha256::new_with_prefix(format!("{} {} {trials} {seed}", env!("CARGO_PKG_VERSION"), file.model));
+        let build = builder(&file, &mut identity)?;
+        let mut points = Vec::new();
+        for (index, curve) in file.curves.iter().enumerate() {
+            for value in file.values(curve) {
+                let assignments = file.assignments(curve, value);
+                identity.update(format!("{assignments:?}"));
+                let place = format!("{} at {} = {}", quoted(&curve.name), file.sweep.key, value.0);
+                let model = build(&assignments).map_err(|cause| format!("{place}: {cause}"))?;
+                points.push(Point { curve: index, value: value.0.clone(), model });
+            }
+        }
+        Ok(Self {
+            title: file.title.unwrap_or_else(|| name.clone()),
+            name,
+            is_ideal: !file.model.trim().eq_ignore_ascii_case(waveform::NAME),
+            key_label: file.sweep.label.unwrap_or_else(|| file.sweep.key.clone()),
+            key: file.sweep.key,
+            curves: file.curves.into_iter().map(|curve| curve.name).collect(),
+            plots: checked_plots(file.plots, points[0].model.metrics())?,
+            points,
+            trials,
+            seed,
+            fingerprint: identity.finalize()[..6].iter().map(|byte| format!("{byte:02x}")).collect(),
+        })
+    }
+
+    pub fn mode(&self) -> &'static str {
+        if self.is_ideal { "ideal" } else { waveform::NAME }
+    }
+
+    /// What a reader of the results must know about them.
+    pub fn caveat(&self) -> String {
+        let mode = if self.is_ideal {
+            "Ideal mode: frequency domain, perfect channel knowledge"
+        } else {
+            "Waveform mode: real transmitter and receiver, emulated channel"
+        };
+        format!("{mode}; {} trials a point; 95% intervals", self.trials)
+    }
+
+    pub fn metrics(&self) -> &'static [Metric] {
+        self.points[0].model.metrics()
+    }
+
+    pub fn batches_per_point(&self) -> usize {
+        self.trials.min(MAX_BATCHES_PER_POINT)
+    }
+
+    pub fn batches(&self) -> usize {
+        self.points.len() * self.batches_per_point()
+    }
+
+    /// The point that a batch belongs to, and the numbers of its trials.
+    pub fn batch(&self, batch: usize) -> (&Point, Range<u64>) {
+        let per_point = self.batches_per_point();
+        let start = |part: usize| part as u64 * self.trials as u64 / per_point as u64;
+        (&self.points[batch / per_point], start(batch % per_point)..start(batch % per_point + 1))
+    }
+
+    /// Every point sees the same channels, which makes the gaps between curves more exact than the curves.
+    pub fn trial_seed(&self, trial: u64) -> u64 {
+        const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
+        self.seed.wrapping_mul(GOLDEN_RATIO).rotate_left(32).wrapping_add(trial)
+    }
+}
+
+fn check_size(file: &File) -> Result<(), String> {
+    let points: usize = file.curves.iter().map(|curve| file.values(curve).len()).sum();
+    if file.curves.len() > MAX_CURVES || points > MAX_POINTS {
+        return Err(format!("the limits are {MAX_CURVES} curves and {MAX_POINTS} points in all"));
+    }
+    match file.curves.iter().find(|curve| file.values(curve).is_empty()) {
+        Some(curve) => Err(format!("sweep.values: {} has none", quoted(&curve.name))),
+        None => Ok(()),
+    }
+}
+
+fn builder(file: &File, identity: &mut Sha256) -> Result<Builder, String> {
+    let names: Vec<&str> = ideal::MODELS.iter().map(|(name, _)| *name).chain([waveform::NAME]).collect();
+    text::choice(&file.model, &names).map_err(|cause| format!("model: {cause}"))?;
+    if let Some(&(_, build)) = ideal::MODELS.iter().find(|(name, _)| name.eq_ignore_ascii_case(file.model.trim())) {
+        if file.flowgraph.is_some() || file.air_seconds()?.is_some() {
+            return Err("flowgraph and air_seconds belong to the model `waveform`".into());
+        }
+        return Ok(Box::new(move |assignments| ideal::build(build, assignments)));
+    }
+    let base = waveform::Waveform::open(file.flowgraph.as_deref(), file.air_seconds()?)?;
+    identity.update(format!("{base:?}"));
+    Ok(Box::new(move |assignments| base.with(assignments)))
+}
+
+/// With none given, the first metric is plotted.
+fn checked_plots(mut plots: Vec<Plot>, metrics: &[Metric]) -> Result<Vec<Plot>, String> {
+    let names: Vec<&str> = metrics.iter().map(|metric| metric.name).collect();
+    if plots.is_empty() {
+        plots.push(Plot { y: names[0].to_owned(), x: None, level: None });
+    }
+    for plot in &mut plots {
+        for name in plot.x.iter_mut().chain([&mut plot.y]) {
+            *name = text::choice(name, &names).map_err(|cause| format!("plot: the metric {cause}"))?.to_owned();
+        }
+        if plot.level.is_some_and(|level| !level.is_finite()) {
+            return Err("plot: a level is a finite number".into());
+        }
+    }
+    Ok(plots)
+}

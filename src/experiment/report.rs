@@ -1,0 +1,147 @@
+//! The results of a sweep as CSV and plots on disk, and as text or JSON lines.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::{Map, Value, json};
+
+use super::plot;
+use super::results::{self, Results};
+use super::tally::Estimate;
+use crate::base::staged_file::StagedFile;
+use crate::base::{Error, Result};
+
+const CSV_VERSION: &str = "1";
+
+pub struct Report<'a> {
+    results: Results<'a>,
+    files: Vec<PathBuf>,
+}
+
+/// Where one curve of one plot passes the plot's level.
+#[derive(serde::Serialize)]
+struct Crossing<'a> {
+    curve: &'a str,
+    metric: &'a str,
+    level: f64,
+    axis: &'a str,
+    at: Option<f64>,
+}
+
+impl<'a> Report<'a> {
+    pub(super) fn write(results: Results<'a>, folder: &Path) -> Result<Self> {
+        let experiment = results.experiment;
+        let table = csv(&results).map_err(|cause| Error::Failed(format!("cannot make the table: {cause}")))?;
+        let mut outputs = vec![(format!("{}.csv", experiment.name), table)];
+        for plot in &experiment.plots {
+            let against = plot.x.as_ref().map(|x| format!("-{x}")).unwrap_or_default();
+            let image = plot::svg(experiment, &results.figure(plot))?;
+            outputs.push((format!("{}-{}{against}.svg", experiment.name, plot.y), image.into_bytes()));
+        }
+        let mut files = Vec::new();
+        for (name, contents) in outputs {
+            StagedFile::replace(&folder.join(&name), &contents)?;
+            files.push(folder.join(name));
+        }
+        Ok(Self { results, files })
+    }
+
+    pub fn text(&self) -> String {
+        let experiment = self.results.experiment;
+        let name_width = experiment.curves.iter().map(|name| name.chars().count()).max().unwrap_or_default();
+        let key_width = experiment.key.len().max(8);
+        let row = |curve: &str, value: &str, cells: Vec<String>| {
+            let cells: String = cells.iter().map(|cell| format!(" {cell:>15}")).collect();
+            format!("{curve:<name_width$}  {value:>key_width$}{cells}\n")
+        };
+        let mut text = format!("{}\n{}\n\n", experiment.title, experiment.caveat());
+        text += &row("", &experiment.key, experiment.metrics().iter().map(|metric| metric.name.into()).collect());
+        for (point, estimates) in self.results.rows() {
+            let cells = estimates.iter().map(|estimate| estimate.map_or("-".into(), |estimate| short(estimate.value)));
+            text += &row(&experiment.curves[point.curve], &point.value, cells.collect());
+        }
+        text += "\n";
+        for Crossing { curve, metric, level, axis, at } in self.crossings() {
+            let place = at.map_or("is not passed".into(), |at| format!("at {axis} = {}", short(at)));
+            text += &format!("{curve:<name_width$}  {metric} = {level} {place}\n");
+        }
+        self.files.iter().fold(text, |text, file| text + &format!("Wrote {}\n", file.display()))
+    }
+
+    /// A line for each point, and then the summary.
+    pub fn json_lines(&self) -> String {
+        let experiment = self.results.experiment;
+        let mut lines = Vec::new();
+        for (point, estimates) in self.results.rows() {
+            let mut line = Map::new();
+            line.insert("curve".into(), json!(experiment.curves[point.curve]));
+            line.insert("at".into(), results::number(&point.value).map_or(json!(point.value), Value::from));
+            for (metric, estimate) in experiment.metrics().iter().zip(estimates) {
+                let [value, low, high] = columns(*estimate);
+                line.insert(metric.name.into(), json!({ "value": value, "low": low, "high": high }));
+            }
+            lines.push(Value::Object(line));
+        }
+        lines.push(json!({
+            "experiment": experiment.name,
+            "mode": experiment.mode(),
+            "perfect_knowledge": experiment.is_ideal,
+            "key": experiment.key,
+            "trials": experiment.trials,
+            "seed": experiment.seed,
+            "crossings": self.crossings(),
+            "files": self.files.iter().map(|file| file.to_string_lossy()).collect::<Vec<_>>(),
+        }));
+        lines.iter().map(|line| format!("{line}\n")).collect()
+    }
+
+    fn crossings(&self) -> Vec<Crossing<'a>> {
+        let experiment = self.results.experiment;
+        let mut crossings = Vec::new();
+        for plot in &experiment.plots {
+            let Some(level) = plot.level else { continue };
+            let (figure, axis) = (self.results.figure(plot), plot.x.as_ref().unwrap_or(&experiment.key));
+            for (index, curve) in experiment.curves.iter().enumerate() {
+                crossings.push(Crossing { curve, metric: &plot.y, level, axis, at: figure.crossing(index) });
+            }
+        }
+        crossings
+    }
+}
+
+fn csv(results: &Results) -> csv::Result<Vec<u8>> {
+    let experiment = results.experiment;
+    let (trials, seed) = (experiment.trials.to_string(), experiment.seed.to_string());
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    let key = &experiment.key;
+    writer.write_record(["version", "mode", "curve", key, "metric", "value", "low", "high", "trials", "seed"])?;
+    for (point, estimates) in results.rows() {
+        for (metric, estimate) in experiment.metrics().iter().zip(estimates) {
+            let [value, low, high] =
+                columns(*estimate).map(|cell| cell.map_or(String::new(), |cell| format!("{cell:.6e}")));
+            let (mode, curve) = (experiment.mode(), &experiment.curves[point.curve]);
+            writer.write_record([
+                CSV_VERSION,
+                mode,
+                curve,
+                &point.value,
+                metric.name,
+                &value,
+                &low,
+                &high,
+                &trials,
+                &seed,
+            ])?;
+        }
+    }
+    writer.into_inner().map_err(|error| error.into_error().into())
+}
+
+/// The value, and the two ends of its interval.
+fn columns(estimate: Option<Estimate>) -> [Option<f64>; 3] {
+    let (low, high) = estimate.and_then(|estimate| estimate.interval).unzip();
+    [estimate.map(|estimate| estimate.value), low, high]
+}
+
+fn short(value: f64) -> String {
+    if value == 0.0 || value.abs() >= 0.1 { format!("{value:.2}") } else { format!("{value:.2e}") }
+}

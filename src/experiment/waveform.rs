@@ -1,0 +1,61 @@
+//! The waveform mode: each trial runs a flowgraph through the real transmitter, emulator and receiver.
+
+use std::path::Path;
+
+use super::keys::Assignments;
+use super::model::{Metric, Model, Ratio, Scale};
+use crate::base::Result;
+use crate::flowgraph::Flowgraph;
+use crate::pipeline;
+
+pub const NAME: &str = "waveform";
+const DEFAULT_AIR_SECONDS: f64 = 0.02;
+
+const METRICS: &[Metric] = &[
+    Metric::new("goodput", "Goodput (bits per sample)", Scale::Linear),
+    Metric::new("of_capacity", "Goodput as a share of capacity", Scale::Linear),
+    Metric::new("capacity", "Capacity (bits per sample)", Scale::Linear),
+    Metric::new("per", "Packets lost before any repeat", Scale::Log),
+    Metric::new("feedback_bits", "Feedback bits per frame", Scale::Linear),
+];
+
+#[derive(Debug)]
+pub struct Waveform {
+    flowgraph: Flowgraph,
+    air_seconds: f64,
+}
+
+impl Waveform {
+    pub fn open(flowgraph: Option<&Path>, air_seconds: Option<f64>) -> Result<Self, String> {
+        let flowgraph = Flowgraph::load(flowgraph, &[]).map_err(|error| error.to_string())?;
+        Ok(Self { flowgraph, air_seconds: air_seconds.unwrap_or(DEFAULT_AIR_SECONDS) })
+    }
+
+    pub fn with(&self, assignments: &Assignments) -> Result<Box<dyn Model>, String> {
+        let overrides: Vec<String> = assignments.iter().map(|(key, value)| format!("{key}={value}")).collect();
+        let flowgraph = self.flowgraph.with(&overrides).map_err(|error| error.to_string())?;
+        Ok(Box::new(Self { flowgraph, ..*self }))
+    }
+}
+
+impl Model for Waveform {
+    fn metrics(&self) -> &'static [Metric] {
+        METRICS
+    }
+
+    fn trial(&self, seed: u64) -> Result<Vec<Ratio>> {
+        let totals = simulate(&self.flowgraph, seed, self.air_seconds)?.totals;
+        let (bits, samples) = (8.0 * totals.bytes_delivered as f64, totals.air_samples as f64);
+        Ok(vec![
+            Ratio::new(bits, samples),
+            Ratio::new(bits, totals.capacity_bits),
+            Ratio::new(totals.capacity_bits, samples),
+            Ratio::new(totals.packets_lost as f64, totals.packets_sent as f64),
+            Ratio::new(totals.feedback_bits as f64, totals.feedback_made as f64),
+        ])
+    }
+}
+
+fn simulate(_: &Flowgraph, _: u64, _: f64) -> Result<pipeline::Snapshot> {
+    Err(crate::base::Error::Failed("the waveform mode is not built yet".into()))
+}
