@@ -1,9 +1,20 @@
 //! The loop around the waveform: feedback, rate control, repeats and the duplex schedule.
 //!
-//! Everything here is a state machine driven by sample time.
+//! Everything here is a state machine driven by sample time. A [`Sender`] and a [`Recipient`] share
+//! nothing but the samples that go one way, and the bytes of the reports that come back.
 
+mod arq;
+mod book;
+mod rate;
+mod recipient;
+mod report;
+mod sender;
 mod settings;
 mod stream;
 
+pub use arq::{Delivery, SendCounts};
+pub use rate::RateControl;
+pub use recipient::{Design, Listener, ReceiveCounts, Recipient, Step};
+pub use sender::{Identity, Sender};
 pub use settings::{Duplex, FeedbackPath, Role, Settings};
 pub use stream::{Sink, Source};

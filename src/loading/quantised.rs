@@ -81,6 +81,11 @@ impl Loading {
         self.total_bits() as f64 * f64::from(self.spatial.rate())
     }
 
+    /// What is left of those after decoding.
+    pub fn payload_bits_per_symbol(&self) -> f64 {
+        self.bits_per_symbol() * self.coding.efficiency()
+    }
+
     /// Quantises linear `powers`, whose mean for each tone is about 1. Cells with none repeat their neighbour's step.
     pub fn set_powers(&mut self, powers: impl Iterator<Item = f32>, step_half_db: u8) {
         let steps_per_octave = (2.0 * to_db(2.0)) as f32 / f32::from(step_half_db);

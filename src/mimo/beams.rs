@@ -22,7 +22,15 @@ pub struct Forecast {
     pub gram: Vec<Matrices>,
     /// The part of its diagonal that stands for what cannot be foreseen.
     pub uncertainty: f32,
+    /// The same as a share of the channel's power.
+    pub unforeseen: f32,
     pub rx_antennas: usize,
+}
+
+impl Forecast {
+    pub fn new(blocks: usize, rx_antennas: usize) -> Self {
+        Self { gram: vec![Matrices::default(); blocks], uncertainty: 0.0, unforeseen: 0.0, rx_antennas }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -114,7 +114,7 @@ fn quantised_beams_reach_the_singular_values() {
         let h = channel(case);
         let size = h.ncols();
         let spatial = Spatial::fullest(Scheme::Svd, size, size, 0).unwrap();
-        let forecast = Forecast { gram: vec![in_every_lane(&(h.adjoint() * &h))], uncertainty: 0.0, rx_antennas: size };
+        let forecast = Forecast { gram: vec![in_every_lane(&(h.adjoint() * &h))], ..Forecast::new(1, size) };
         let (mut beams, mut precoder) = (Beams::default(), [Matrices::default()]);
         BeamChooser::new(isa, Deal::new(5), &settings).choose(spatial, &forecast, &mut beams);
         assert!(beams.suit(spatial, 5));

@@ -85,6 +85,6 @@ impl ChannelEstimate {
                 }
             }
         });
-        forecast.rx_antennas = rx;
+        forecast.unforeseen = unforeseen;
     }
 }

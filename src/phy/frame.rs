@@ -168,6 +168,11 @@ impl Layout {
         self.offset_samples(self.symbols())
     }
 
+    /// The length of all but the payload, in symbols.
+    pub fn overhead_symbols(self) -> f32 {
+        self.samples() as f32 / self.symbol_samples as f32 - self.payload_symbols as f32
+    }
+
     /// How many more symbols a frame of at most `samples` has room for.
     pub fn room_symbols(self, samples: usize) -> usize {
         samples.min(Self::MAX_SAMPLES).saturating_sub(self.samples()) / self.symbol_samples

@@ -24,7 +24,7 @@ mod tracking;
 mod transmitter;
 mod wrapping;
 
-pub use estimate::ChannelEstimate;
+pub use estimate::{ChannelEstimate, Motion};
 pub use frame::{Header, Layout};
 pub use input::Levels;
 pub use profile::{Profile, ProfileName};

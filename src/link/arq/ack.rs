@@ -1,0 +1,56 @@
+//! All that the receiver holds, as of one frame. Each says everything, so a lost one costs only time.
+
+use std::ops::Range;
+
+use arrayvec::ArrayVec;
+
+use crate::base::bits::{BitReader, BitWriter};
+use crate::phy::Header;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Ack {
+    /// The number of the last frame heard.
+    pub frame_number: u16,
+    /// Everything before this offset has arrived.
+    pub delivered: u64,
+    /// What has arrived beyond it, in rising order. If this is full, it says nothing of later offsets.
+    pub islands: ArrayVec<Range<u64>, { Self::MAX_ISLANDS }>,
+}
+
+impl Ack {
+    pub const MAX_ISLANDS: usize = 24;
+    /// The sender knows the rest, as its window is far smaller.
+    pub const OFFSET_BITS: u32 = 24;
+
+    pub fn write(&self, out: &mut BitWriter) {
+        out.put(self.frame_number.into(), Header::FRAME_NUMBER_BITS);
+        out.put(self.delivered, Self::OFFSET_BITS);
+        out.put_small(self.islands.len() as u32);
+        self.islands.iter().flat_map(|island| [island.start, island.end]).fold(self.delivered, |before, edge| {
+            out.put_small((edge - before) as u32);
+            edge
+        });
+    }
+
+    /// `acknowledged` is an offset known to be delivered, within a window of the one that was written.
+    pub fn read(input: &mut BitReader, acknowledged: u64) -> Option<Self> {
+        let frame_number = input.take(Header::FRAME_NUMBER_BITS)?;
+        let delivered =
+            acknowledged + input.take::<u64>(Self::OFFSET_BITS)?.wrapping_sub(acknowledged) % (1 << Self::OFFSET_BITS);
+        let (mut islands, mut edge) = (ArrayVec::new(), delivered);
+        for _ in 0..input.small()? {
+            let start = edge + u64::from(input.small()?);
+            edge = start + u64::from(input.small()?);
+            islands.try_push(start..edge).ok()?;
+        }
+        Some(Self { frame_number, delivered, islands })
+    }
+
+    /// Whether all of `range` has arrived, if this says.
+    pub fn holds(&self, range: &Range<u64>) -> Option<bool> {
+        let held = range.end <= self.delivered
+            || self.islands.iter().any(|island| island.start <= range.start && range.end <= island.end);
+        let beyond_its_word = self.islands.is_full() && self.islands.last().is_some_and(|last| range.end > last.end);
+        (!beyond_its_word).then_some(held)
+    }
+}

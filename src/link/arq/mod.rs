@@ -1,0 +1,16 @@
+//! Selective-repeat ARQ over a stream of bytes.
+//!
+//! Packets are named by their offset in the stream, so a repeat may be cut differently from the first
+//! try. The end of the stream takes one offset of its own, and is repeated and acknowledged like a byte.
+
+mod ack;
+mod inbox;
+mod outbox;
+pub mod packet;
+mod ring;
+#[cfg(test)]
+mod tests;
+
+pub use ack::Ack;
+pub use inbox::{Delivery, Inbox};
+pub use outbox::{Outbox, SendCounts};

@@ -1,0 +1,199 @@
+//! Makes the loading of one scheme for one forecast, with whichever algorithm the flowgraph names.
+
+use arrayvec::ArrayVec;
+use strum::VariantArray;
+
+use super::appraiser::Appraiser;
+use super::power::{PowerPlanner, Reach};
+use crate::base::{MAX_ANTENNAS, from_db, to_db};
+use crate::coding::{Code, CodeRate, Coding};
+use crate::link::Design;
+use crate::loading::{self, Algorithm, Allocation, Allocator, Bin, InformationLoader, Loading, Mode, Problem, Table};
+use crate::mimo::{BeamChooser, Forecast, Propagation, Scheme};
+use crate::qam::MAX_BITS;
+
+/// Water-filling is flat around its optimum, so coarse steps lose little and feed back cheaply.
+const COARSE_STEP_HALF_DB: u8 = 3;
+const FINE_STEP_HALF_DB: u8 = 1;
+/// A loading that misses its margin by more than this is made again.
+const TOLERANCE_DB: f32 = 0.1;
+const ATTEMPTS: usize = 3;
+/// With more of the channel unforeseen than this, a tone's weakest layer cannot be told.
+const SHEDDING_LIMIT: f32 = 0.3;
+
+pub struct Designer {
+    settings: loading::Settings,
+    modes: Vec<Mode>,
+    beams: BeamChooser,
+    pub appraiser: Appraiser,
+    planner: PowerPlanner,
+    loader: InformationLoader,
+    allocator: Allocator,
+    allocation: Allocation,
+    gains: Vec<f64>,
+    bins: Vec<Bin>,
+}
+
+impl Designer {
+    /// For a link that aims to lose a share `per` of its packets.
+    pub fn new(design: Design, per: f64) -> Self {
+        let (link, appraiser) = (design.link, Appraiser::new(design));
+        let rates = match &link.code_rate {
+            Some(rate) => std::slice::from_ref(rate),
+            None if link.code == Code::None => &CodeRate::VARIANTS[..1],
+            None => CodeRate::VARIANTS,
+        };
+        let cells = appraiser.deal.tones * MAX_ANTENNAS;
+        Self {
+            settings: design.loading.clone(),
+            modes: rates
+                .iter()
+                .map(|&rate| Mode::new(Coding { code: link.code, rate }, per, link.packet_bytes))
+                .collect(),
+            beams: BeamChooser::new(design.phy.isa, appraiser.deal, design.mimo),
+            planner: PowerPlanner::new(appraiser.deal.tones),
+            loader: InformationLoader::new(design.phy.isa),
+            // The order of detection differs from tone to tone, so its margin is in the gains instead.
+            allocator: Allocator::new(&loading::Settings { layer_margin_db: 0.0, ..design.loading.clone() }),
+            allocation: Allocation::default(),
+            gains: Vec::with_capacity(cells),
+            bins: Vec::with_capacity(cells),
+            appraiser,
+        }
+    }
+
+    /// Whether the rate follows the margin, rather than being given.
+    pub fn is_adaptive(&self) -> bool {
+        self.settings.rate_bits.is_none() && self.settings.algorithm != Algorithm::Fixed
+    }
+
+    /// Fills in `loading`, whose scheme and frame length are set, and gives its slack. `None` if it carries nothing.
+    pub fn design(&mut self, loading: &mut Loading, forecast: &Forecast, margin_db: f32) -> Option<f32> {
+        (loading.group_tones, loading.backoff_half_db) = (self.settings.group_tones, 0);
+        self.beams.choose(loading.spatial, forecast, &mut loading.beams);
+        self.appraiser.aim(loading);
+        self.appraiser.look(forecast);
+        let by_information = self.settings.algorithm == Algorithm::MutualInformation && self.is_adaptive();
+
+        // Groups, rounded powers and interference can leave less than was asked for, so then more is asked.
+        let (mut asked_db, mut slack_db) = (margin_db, None);
+        for _ in 0..if self.is_adaptive() || self.settings.least_power { ATTEMPTS } else { 1 } {
+            self.planner.measure(
+                &mut self.appraiser,
+                loading.spatial.layers,
+                from_db(self.settings.layer_margin_db) as f32,
+            );
+            if by_information {
+                self.load_by_information(
+                    loading,
+                    from_db(asked_db.into()) as f32,
+                    forecast.unforeseen < SHEDDING_LIMIT,
+                );
+            } else {
+                self.load_by_table(loading, asked_db);
+            }
+            slack_db = (loading.total_bits() > 0).then(|| self.slack_db(loading));
+            match slack_db {
+                Some(slack_db) if slack_db < margin_db - TOLERANCE_DB => asked_db += margin_db - slack_db,
+                _ => break,
+            }
+        }
+        slack_db
+    }
+
+    /// The slack of `loading` on the channel that the appraiser last looked at, aimed with its beams.
+    pub fn slack_db(&mut self, loading: &Loading) -> f32 {
+        self.appraiser.set_powers(loading.powers());
+        self.bins.clear();
+        self.bins.extend(self.appraiser.snrs().iter().map(|&snr| Bin::of(snr)));
+        let mode = self.modes.iter().find(|mode| mode.coding == loading.coding).unwrap_or(&self.modes[0]);
+        mode.slack_db(&loading.bits, &self.bins)
+    }
+
+    fn load_by_information(&mut self, loading: &mut Loading, margin: f32, may_shed: bool) {
+        let (layers, group_tones) = (loading.spatial.layers, loading.group_tones);
+        let (sturdiest, fastest) = (&self.modes[0], &self.modes[self.modes.len() - 1]);
+        let qpsk = margin * sturdiest.thresholds[2] as f32;
+        let reach = Reach {
+            gap: qpsk / ((2.0 * sturdiest.coding.efficiency()).exp2() - 1.0) as f32,
+            least_snr: 0.45 * qpsk,
+            most_snr: 1.6 * margin * fastest.thresholds[usize::from(MAX_BITS)] as f32,
+        };
+        if may_shed && loading.spatial.scheme != Some(Scheme::Svd) {
+            self.planner.shed_layers(&mut self.appraiser, layers, reach);
+        }
+        copy_group_centres(&mut self.planner.gains, layers, group_tones);
+        self.planner.fill(reach);
+        loading.set_powers(self.planner.powers.iter().copied(), COARSE_STEP_HALF_DB);
+        loading.bits.clear();
+        loading.bits.extend(self.planner.powers.iter().map(|&power| u8::from(power > 0.0)));
+
+        // Cells that are given no bits hand their power to the rest, which may then take more.
+        let margin_per_layer = from_db(self.settings.layer_margin_db) as f32;
+        for _ in 0..ATTEMPTS {
+            let powered = |loading: &Loading| loading.bits.iter().filter(|&&bits| bits > 0).count();
+            let before = powered(loading);
+            self.appraiser.set_powers(loading.powers());
+            let snrs = self.appraiser.snrs_with(Propagation { leak: self.appraiser.leak(), margin_per_layer });
+            self.bins.clear();
+            self.bins.extend(snrs.iter().map(|snr| Bin::of(snr / margin)));
+            copy_group_centres(&mut self.bins, layers, group_tones);
+            loading.coding = self.loader.load(&self.modes, &self.bins, (layers, group_tones), &mut loading.bits).coding;
+            if 100 * powered(loading) >= 99 * before {
+                break;
+            }
+        }
+    }
+
+    /// Runs the algorithm with each code rate's thresholds, and keeps what carries the most within the margin.
+    fn load_by_table(&mut self, loading: &mut Loading, margin_db: f32) {
+        self.gains.clear();
+        self.gains.extend(self.planner.gains.iter().map(|&gain| f64::from(gain) / from_db(margin_db.into())));
+        let best = if self.is_adaptive() {
+            let payloads = (0..self.modes.len()).map(|mode| {
+                self.allocate(mode, loading);
+                (mode, loading.payload_bits_per_symbol())
+            });
+            payloads.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(mode, _)| mode)
+        } else {
+            (1..self.modes.len()).rev().find(|&mode| {
+                self.allocate(mode, loading);
+                self.slack_db(loading) >= margin_db - TOLERANCE_DB || loading.backoff_half_db > 0
+            })
+        };
+        self.allocate(best.unwrap_or(0), loading);
+    }
+
+    fn allocate(&mut self, mode: usize, loading: &mut Loading) {
+        let (mode, sizes) = (&self.modes[mode], self.settings.algorithm.sizes());
+        let snr: ArrayVec<f64, { MAX_BITS as usize + 1 }> =
+            sizes.iter().map(|&bits| mode.thresholds[usize::from(bits)]).collect();
+        let table = Table::new(sizes, &snr).expect("measured thresholds make a table");
+        let budget = self.appraiser.deal.tones as f64;
+        let problem = Problem {
+            gains: &self.gains,
+            layers: loading.spatial.layers,
+            table: &table,
+            goal: self.settings.goal(budget),
+        };
+        self.allocator.set_frame(loading.frame_symbols, mode.coding.efficiency());
+        // If a fade puts the rate out of reach, the most that can be reached is used.
+        self.allocator.allocate(&problem, &mut self.allocation).ok();
+
+        let headroom = budget / self.allocation.total_power();
+        loading.coding = mode.coding;
+        loading.bits.clone_from(&self.allocation.bits);
+        loading.set_powers(self.allocation.power.iter().map(|power| (power * headroom) as f32), FINE_STEP_HALF_DB);
+        loading.backoff_half_db = if self.settings.least_power { (2.0 * to_db(headroom)) as u8 } else { 0 };
+        copy_group_centres(&mut loading.bits, loading.spatial.layers, loading.group_tones);
+        copy_group_centres(&mut loading.power_steps, loading.spatial.layers, loading.group_tones);
+    }
+}
+
+/// Gives every tone of a group the values of its centre tone.
+fn copy_group_centres<T: Copy>(cells: &mut [T], layers: usize, group_tones: usize) {
+    for group in cells.chunks_mut(layers * group_tones).filter(|_| group_tones > 1) {
+        let centre = group.len() / layers / 2 * layers;
+        (0..group.len()).for_each(|cell| group[cell] = group[centre + cell % layers]);
+    }
+}

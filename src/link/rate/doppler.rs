@@ -1,0 +1,53 @@
+//! How fast the channel moves, and so how long a frame should be.
+
+use crate::phy::{Layout, Motion};
+
+/// A frame's measurement scatters by this share with the fading itself, however clean it is.
+const FADING_SCATTER: f32 = 0.4;
+/// How much of its own size, and of each surprise, the estimate may move by in a frame.
+const AGILITY: f32 = 0.04;
+/// The share of goodput that ageing takes, for each square radian of Doppler in a frame.
+const AGEING_COST: f32 = 0.3;
+/// The most that the channel's curve may stray from a straight line through the frame, over the noise.
+const CURVATURE_BUDGET: f32 = 0.15;
+const LEAST_PAYLOAD_SYMBOLS: usize = 4;
+
+/// A Kalman filter on the square of the greatest Doppler shift, in radians for each symbol.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Doppler {
+    square: f32,
+    variance: Option<f32>,
+}
+
+impl Doppler {
+    pub fn learn(&mut self, motion: Motion) {
+        // In isotropic fading the trainings correlate as J0, whose inverse this follows up to its first zero.
+        let decorrelation = 2.0 * motion.relative_change / (4.0 + motion.relative_change.max(0.0));
+        let span_squared = motion.span_symbols * motion.span_symbols;
+        let measured = 4.0 * decorrelation * (1.0 + 0.44 * decorrelation.max(0.0)) / span_squared;
+        let noise = (2.0 * motion.standard_error / span_squared).powi(2)
+            + (FADING_SCATTER * self.square.max(0.5 * measured)).powi(2)
+            + 1e-30;
+        let surprise = measured - self.square;
+        let prior = self
+            .variance
+            .map(|variance| variance + AGILITY * AGILITY * (self.square * self.square + surprise * surprise));
+        let gain = prior.map_or(1.0, |prior| prior / (prior + noise));
+        *self = Self { square: self.square + gain * surprise, variance: Some(gain * noise) };
+    }
+
+    /// No more than the measurements bear out.
+    pub fn rad_per_symbol(&self) -> f32 {
+        (self.square - self.variance.unwrap_or(0.0).sqrt()).max(0.0).sqrt()
+    }
+
+    /// The payload symbols that best trade the overhead of `layout` against the channel's moving on, at `snr`.
+    pub fn payload_symbols(&self, layout: Layout, snr: f32) -> usize {
+        let speed = self.rad_per_symbol().max(1e-9);
+        let between_trainings = (layout.symbols() - layout.payload_symbols - layout.ports) as f32;
+        let by_ageing = (layout.overhead_symbols() / (2.0 * AGEING_COST * speed * speed)).cbrt();
+        // A straight line misses a curve of x radians by a mean square of x⁴/320.
+        let by_curvature = (320.0 * CURVATURE_BUDGET / snr.max(1.0)).powf(0.25) / speed;
+        ((by_ageing.min(by_curvature) - between_trainings) as usize).max(LEAST_PAYLOAD_SYMBOLS)
+    }
+}

@@ -1,0 +1,72 @@
+//! The margin over the thresholds, in two parts.
+//!
+//! [`Shortfall`] covers what the channel does between a loading's choice and its use. Every frame
+//! measures that, whether or not a packet is lost, so it is learnt fast. [`OuterLoop`] covers all that the
+//! receiver cannot see in its estimate, and learns only from real packet errors.
+
+use super::Outcome;
+
+/// The shortfall's statistics follow about this many frames.
+const MEMORY_FRAMES: f32 = 64.0;
+/// The first guess counts for this many frames.
+const GUESS_FRAMES: f32 = 6.0;
+/// The width of a code's waterfall, which the thresholds already allow for.
+const WATERFALL_DB: f32 = 0.15;
+
+/// By how much loadings have fallen short of the slack that they were planned with, in dB.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Shortfall {
+    mean: f32,
+    variance: f32,
+    frames: f32,
+}
+
+impl Shortfall {
+    /// Until something has been measured, guesses from the share of the channel's power that cannot be foreseen.
+    pub fn guess(&mut self, unforeseen: f32) {
+        if self.frames == 0.0 {
+            self.mean = 4.0 * unforeseen.sqrt();
+            self.variance = (0.2 + 2.5 * unforeseen.sqrt()).powi(2);
+        }
+    }
+
+    /// Learns from one frame, and says whether that was a sudden change rather than the usual fading.
+    pub fn learn(&mut self, shortfall_db: f32) -> bool {
+        let (surprise, deviation) = (shortfall_db - self.mean, self.variance.sqrt());
+        let limit = (4.0 * deviation).max(1.0);
+        let (bounded, weight) =
+            (surprise.clamp(-limit, limit), (self.frames + GUESS_FRAMES).min(MEMORY_FRAMES).recip());
+        self.mean += weight * bounded;
+        self.variance += weight * (bounded * bounded - self.variance);
+        self.frames += 1.0;
+        surprise > (6.0 * deviation).max(5.0)
+    }
+
+    /// What leaves a share `per` of frames short.
+    pub fn margin_db(&self, per: f32) -> f32 {
+        // Close to the Gaussian quantile, for the shares that a link aims at.
+        let deviations = ((-2.0 * per.ln()).sqrt() - 0.68).max(0.0);
+        self.mean + deviations * ((self.variance + WATERFALL_DB * WATERFALL_DB).sqrt() - WATERFALL_DB)
+    }
+}
+
+/// An integrator that settles where losses meet their aim.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct OuterLoop {
+    pub offset_db: f32,
+}
+
+impl OuterLoop {
+    const RANGE_DB: (f32, f32) = (-3.0, 25.0);
+
+    /// `is_tight` says whether a smaller margin would have loaded more. If not, there is nothing to gain by lowering it.
+    pub fn learn(&mut self, outcome: Outcome, aim: f32, is_tight: bool) {
+        let packets = (outcome.intact + outcome.damaged) as f32;
+        let excess = outcome.damaged as f32 / packets - aim;
+        if packets > 0.0 && (excess > 0.0 || is_tight || self.offset_db > 0.0) {
+            // More packets are better evidence, but those of one frame tend to fail together.
+            let gain_db = (0.15 * packets.sqrt()).clamp(0.2, 0.8);
+            self.offset_db = (self.offset_db + gain_db * excess).clamp(Self::RANGE_DB.0, Self::RANGE_DB.1);
+        }
+    }
+}

@@ -1,0 +1,254 @@
+//! The receiving end: turns samples into the sink's bytes, and makes a report on each frame.
+
+use super::arq::packet::{self, Slot};
+use super::arq::{Delivery, Inbox};
+use super::book::Book;
+use super::rate::{Outcome, RateControl};
+use super::report::Report;
+use super::{Identity, Settings, Sink};
+use crate::base::bits::BitReader;
+use crate::base::{Result, Samples};
+use crate::coding::Code;
+use crate::loading::{self, Loading};
+use crate::mimo;
+use crate::phy::{self, Arrival, ChannelEstimate, Header, Receiver};
+
+/// The settings that a receiving end works from.
+#[derive(Clone, Copy)]
+pub struct Design<'a> {
+    pub phy: &'a phy::Settings,
+    pub mimo: &'a mimo::Settings,
+    pub loading: &'a loading::Settings,
+    pub link: &'a Settings,
+}
+
+/// The steps that each frame goes through.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Step {
+    Sync,
+    Estimate,
+    Detect,
+    Decode,
+    Load,
+}
+
+/// Whoever drives a [`Recipient`], and is told of each frame in the order of these methods.
+pub trait Listener {
+    /// The work since the last call, or since the samples were handed over, was that of `step`.
+    fn finished(&mut self, step: Step);
+
+    fn measured(&mut self, _arrival: &Arrival, _channel: &ChannelEstimate) -> Result<()> {
+        Ok(())
+    }
+
+    /// The frame held this control message.
+    fn control(&mut self, _arrival: &Arrival, _message: &[u8]) -> Result<()> {
+        Ok(())
+    }
+
+    /// These bytes should reach the far end's [`Sender::hear`](super::Sender::hear).
+    fn report(&mut self, _arrival: &Arrival, _report: &[u8]) -> Result<()> {
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct ReceiveCounts {
+    pub unknown_loadings: u64,
+    pub intact: u64,
+    pub damaged: u64,
+    pub reports: u64,
+    pub report_bits: u64,
+}
+
+pub struct Recipient {
+    pub receiver: Receiver,
+    /// `None` if no feedback is wanted.
+    pub rate_control: Option<RateControl>,
+    inbox: Inbox,
+    book: Book,
+    identity: Identity,
+    /// That of the last frame heard.
+    last_header: Option<Header>,
+    /// The loading most recently issued, and one that is never replaced.
+    issued: u8,
+    pinned: u8,
+    report: Vec<u8>,
+    scratch: Loading,
+    pub counts: ReceiveCounts,
+}
+
+impl Recipient {
+    /// A recipient that passes over the frames of its own station, and makes no reports until told to [`adapt`](Self::adapt).
+    pub fn new(design: Design, identity: Identity, sink: Box<dyn Sink>, delivery: Delivery) -> Self {
+        let mut receiver = Receiver::new(design.phy, design.mimo);
+        receiver.own_station = Some(identity.station);
+        let tones = design.phy.profile.data_tones().len();
+        Self {
+            receiver,
+            rate_control: None,
+            inbox: Inbox::new(sink, delivery),
+            book: Book::new(design.phy, design.link),
+            identity,
+            last_header: None,
+            issued: 0,
+            pinned: 0,
+            report: Vec::with_capacity(16 * tones + 256),
+            scratch: Loading::robust(tones, design.phy.tx_antennas, Code::Conv, 2),
+            counts: ReceiveCounts::default(),
+        }
+    }
+
+    /// From now on, chooses a loading and makes a report on every frame.
+    pub fn adapt(mut self, design: Design) -> Self {
+        self.rate_control = Some(RateControl::new(design));
+        self
+    }
+
+    /// Learns for good a loading that the transmitter was given some other way. It has passed its check.
+    pub fn pin_loading(&mut self, number: u8, loading: &Loading) {
+        self.book.insert(number, loading);
+        self.pinned = number;
+    }
+
+    /// Learns the loading in a report that an earlier run made on the last frame heard.
+    pub fn recall(&mut self, report: &[u8]) {
+        let (mut input, tones) = (BitReader::new(report), self.receiver.profile().data_tones().len());
+        self.scratch.spatial.tx_antennas = self.receiver.channel().tx_antennas;
+        if let Some(report) = Report::read(&mut input, 0) {
+            report.read_loading(&mut input, &mut self.book, &mut self.scratch, tones);
+        }
+    }
+
+    pub fn last_header(&self) -> Option<Header> {
+        self.last_header
+    }
+
+    /// The loading of the last frame heard, if it is known.
+    pub fn loading_in_use(&self) -> Option<&Loading> {
+        self.book.get(self.last_header?.loading)
+    }
+
+    /// The loading that the last report asked for.
+    pub fn loading_issued(&self) -> Option<&Loading> {
+        self.book.get(self.issued).filter(|_| self.counts.reports > 0)
+    }
+
+    pub fn bytes_delivered(&self) -> u64 {
+        self.inbox.bytes_delivered
+    }
+
+    /// How many of the bytes known to exist have not arrived, in a stream that has not restarted.
+    pub fn bytes_missing(&self) -> u64 {
+        self.inbox.extent().saturating_sub(self.inbox.bytes_delivered)
+    }
+
+    /// Whether a stream has ended, and all of it has arrived.
+    pub fn is_complete(&self) -> bool {
+        self.inbox.is_complete()
+    }
+
+    /// Ends the stream, which is an error if the sink needs bytes that never came.
+    pub fn finish(&mut self) -> Result<()> {
+        self.inbox.finish()
+    }
+
+    /// Takes the next samples, and deals with each frame that they complete.
+    pub fn hear(&mut self, block: &Samples, listener: &mut impl Listener) -> Result<()> {
+        for start in (0..block.len()).step_by(Receiver::USUAL_PUSH_SAMPLES) {
+            self.receiver.push(block, start..block.len().min(start + Receiver::USUAL_PUSH_SAMPLES));
+            while self.take_frame(listener)? {}
+        }
+        Ok(())
+    }
+
+    /// There are no more samples: makes the best of a frame that was cut off.
+    pub fn hear_end(&mut self, listener: &mut impl Listener) -> Result<()> {
+        self.receiver.push_silence(self.receiver.samples_awaited());
+        while self.take_frame(listener)? {}
+        Ok(())
+    }
+
+    /// Deals with the next frame among the samples pushed to the receiver, and says whether there was one.
+    pub fn take_frame(&mut self, listener: &mut impl Listener) -> Result<bool> {
+        let Some(arrival) = self.receiver.find_frame() else {
+            listener.finished(Step::Sync);
+            return Ok(false);
+        };
+        listener.finished(Step::Sync);
+        if self.last_header.replace(arrival.header).is_some_and(|before| before.session != arrival.header.session) {
+            self.inbox.restart()?;
+        }
+        self.receiver.measure(&arrival);
+        listener.finished(Step::Estimate);
+        listener.measured(&arrival, self.receiver.channel())?;
+        if let Some(message) = self.receiver.control(&arrival) {
+            listener.control(&arrival, message)?;
+        }
+        let outcome = self.take_payload(&arrival, listener)?;
+        if self.make_report(&arrival, outcome) {
+            listener.finished(Step::Load);
+            listener.report(&arrival, &self.report)?;
+        }
+        Ok(true)
+    }
+
+    fn take_payload(&mut self, arrival: &Arrival, listener: &mut impl Listener) -> Result<Outcome> {
+        let header = arrival.header;
+        let loading = match header.loading {
+            0 => Some(self.book.robust(header.tx_antennas)),
+            number => self
+                .book
+                .get(number)
+                .filter(|it| it.spatial.tx_antennas == header.tx_antennas && it.coding == header.coding),
+        };
+        let Some(loading) = loading else {
+            self.counts.unknown_loadings += 1;
+            return Ok(Outcome::default());
+        };
+        let mut outcome = Outcome { is_loading_known: true, ..Outcome::default() };
+        if header.payload_symbols == 0 {
+            return Ok(outcome);
+        }
+        self.receiver.detect(arrival, loading);
+        listener.finished(Step::Detect);
+        for slot in self.receiver.decode(arrival).chunks(header.packet_bytes) {
+            match packet::read(slot) {
+                Slot::Intact(packet) => {
+                    outcome.intact += 1;
+                    self.inbox.accept(packet)?;
+                }
+                Slot::Damaged => outcome.damaged += 1,
+                Slot::Empty => {}
+            }
+        }
+        self.counts.intact += u64::from(outcome.intact);
+        self.counts.damaged += u64::from(outcome.damaged);
+        listener.finished(Step::Decode);
+        Ok(outcome)
+    }
+
+    fn make_report(&mut self, arrival: &Arrival, outcome: Outcome) -> bool {
+        let Some(rate_control) = &mut self.rate_control else { return false };
+        let (header, channel) = (arrival.header, self.receiver.channel());
+        let base = if outcome.is_loading_known { header.loading } else { 0 };
+        rate_control.learn(arrival, channel, self.book.get(base).filter(|_| base != 0), outcome);
+
+        // A frame that lost its end shows too little to choose from, so the last choice stands.
+        if channel.motion.is_some() {
+            // The transmitter may keep the loading in use for as long as reports are lost.
+            let number = rate_control.next_number(&[header.loading, self.pinned]);
+            self.issued = rate_control.choose(number, arrival, channel).map_or(0, |loading| {
+                self.book.insert(number, loading);
+                number
+            });
+        }
+        let ack = self.inbox.ack(header.frame_number);
+        let report =
+            Report { listener: self.identity.session(), session: header.session, ack, loading: self.issued, base };
+        report.write(&self.book, &mut self.report);
+        self.counts.reports += 1;
+        self.counts.report_bits += 8 * self.report.len() as u64;
+        true
+    }
+}

@@ -1,0 +1,127 @@
+//! The loading file: one frame's feedback as JSON, which closes the loop through recordings.
+
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use super::Loading;
+use crate::base::bits::BitWriter;
+use crate::coding::Coding;
+use crate::mimo::{Beams, Spatial};
+
+const FORMAT: &str = "tonefill-loading";
+const VERSION: u32 = 1;
+/// Four times the largest loading.
+pub const MAX_BYTES: u64 = 1 << 20;
+
+/// The part of the file that every version has.
+#[derive(Deserialize)]
+struct Envelope {
+    format: String,
+    version: u32,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Contents {
+    format: String,
+    version: u32,
+    number: u8,
+    fft_size: usize,
+    data_tones: usize,
+    tx_antennas: usize,
+    scheme: Option<String>,
+    layers: usize,
+    code: String,
+    code_rate: String,
+    frame_symbols: usize,
+    group_tones: usize,
+    lag_tones: usize,
+    step_half_db: u8,
+    backoff_half_db: u8,
+    bits: Vec<u8>,
+    power_steps: Vec<u8>,
+    beams: Beams,
+}
+
+/// A loading, with the number that frames name it by and the FFT size that it was made for.
+#[derive(Clone, Debug, PartialEq)]
+pub struct LoadingFile {
+    pub number: u8,
+    pub fft_size: usize,
+    pub loading: Loading,
+}
+
+impl LoadingFile {
+    /// The number follows from the contents, so that a recording will seldom accept the wrong file.
+    pub fn new(loading: Loading, fft_size: usize) -> Self {
+        let mut bytes = Vec::new();
+        loading.write(None, &mut BitWriter::new(&mut bytes));
+        Self { number: (crc32fast::hash(&bytes) % u32::from(u8::MAX)) as u8 + 1, fft_size, loading }
+    }
+
+    pub fn data_tones(&self) -> usize {
+        self.loading.bits.len() / self.loading.spatial.layers
+    }
+
+    pub fn to_json(&self) -> String {
+        let Loading { spatial, coding, frame_symbols, group_tones, lag_tones, step_half_db, backoff_half_db, .. } =
+            self.loading;
+        let contents = Contents {
+            format: FORMAT.into(),
+            version: VERSION,
+            number: self.number,
+            fft_size: self.fft_size,
+            data_tones: self.data_tones(),
+            tx_antennas: spatial.tx_antennas,
+            scheme: spatial.scheme.map(|scheme| <&str>::from(scheme).into()),
+            layers: spatial.layers,
+            code: <&str>::from(coding.code).into(),
+            code_rate: <&str>::from(coding.rate).into(),
+            frame_symbols,
+            group_tones,
+            lag_tones,
+            step_half_db,
+            backoff_half_db,
+            bits: self.loading.bits.clone(),
+            power_steps: self.loading.power_steps.clone(),
+            beams: self.loading.beams.clone(),
+        };
+        serde_json::to_string(&contents).expect("numbers and strings serialise") + "\n"
+    }
+
+    /// The error says what is wrong, but not in which file.
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let foreign =
+            |cause: &dyn std::fmt::Display| format!("it is not a file from `tonefill rx --write-loading`: {cause}");
+        let Envelope { format, version } = serde_json::from_str(text).map_err(|cause| foreign(&cause))?;
+        if format != FORMAT {
+            return Err(foreign(&"it names another format"));
+        }
+        if version != VERSION {
+            return Err(format!("it has version {version}, and this tonefill reads version {VERSION}"));
+        }
+        let file: Contents = serde_json::from_str(text).map_err(|cause| cause.to_string())?;
+        let scheme = file.scheme.as_deref().map(|name| named("scheme", name)).transpose()?;
+        let loading = Loading {
+            spatial: Spatial { scheme, tx_antennas: file.tx_antennas, layers: file.layers },
+            coding: Coding { code: named("code", &file.code)?, rate: named("code_rate", &file.code_rate)? },
+            frame_symbols: file.frame_symbols,
+            group_tones: file.group_tones,
+            bits: file.bits,
+            power_steps: file.power_steps,
+            step_half_db: file.step_half_db,
+            backoff_half_db: file.backoff_half_db,
+            lag_tones: file.lag_tones,
+            beams: file.beams,
+        };
+        loading.check(file.data_tones)?;
+        if file.number == 0 {
+            return Err("its number is 0, which is that of the robust loading".into());
+        }
+        Ok(Self { number: file.number, fft_size: file.fft_size, loading })
+    }
+}
+
+fn named<T: FromStr>(field: &str, name: &str) -> Result<T, String> {
+    name.parse().map_err(|_| format!("its {field} is unknown: {}", crate::base::text::quoted(name)))
+}
