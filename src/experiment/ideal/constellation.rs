@@ -32,7 +32,7 @@ impl Constellation {
         let axes = [0, 1].map(|axis| {
             let count = qam::levels(size)[axis] as usize;
             let level = |index: usize| {
-                let (gray, places) = (index ^ index >> 1, (axis..bits).step_by(2).rev().enumerate());
+                let (gray, places) = (index ^ (index >> 1), (axis..bits).step_by(2).rev().enumerate());
                 let label = places.map(|(digit, bit)| (gray >> digit & 1) << (bits - 1 - bit)).sum();
                 ((index as f64 - (count - 1) as f64 / 2.0) * spacing, label)
             };

@@ -132,8 +132,10 @@ struct Decoder {
 
 impl Decoder {
     fn new() -> Self {
-        let start =
-            |register: usize| Path { metric: if register % STATES == 0 { 0.0 } else { f64::INFINITY }, history: 0 };
+        let start = |register: usize| Path {
+            metric: if register.is_multiple_of(STATES) { 0.0 } else { f64::INFINITY },
+            history: 0,
+        };
         Self { branches: std::array::from_fn(start), decisions: Vec::new(), settled: Vec::new(), guesses: Vec::new() }
     }
 
