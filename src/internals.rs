@@ -1,6 +1,15 @@
 //! What the benchmarks and fuzz targets reach for. No promise of stability covers it.
 
+pub use crate::base::Samples;
+pub use crate::base::bits::{BitReader, BitWriter};
+pub use crate::base::lanes;
 pub use crate::base::simd::Isa;
+pub mod mimo {
+    pub use crate::mimo::*;
+}
+pub mod pipeline {
+    pub use crate::pipeline::*;
+}
 pub mod coding {
     pub use crate::coding::*;
 }

@@ -2,6 +2,7 @@
 #![allow(dead_code, unused_imports)]
 
 mod base;
+mod calibrate;
 mod channel;
 mod cli;
 mod coding;

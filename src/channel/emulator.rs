@@ -12,6 +12,7 @@ use super::front_end::{RxFrontEnd, TxFrontEnd};
 use super::multipath::Multipath;
 use super::{Settings, paths};
 use crate::base::{Result, Samples, from_db};
+use crate::phy;
 
 /// The most that interpolation adds to the model's own delays.
 const LATENCY_SAMPLES: usize = 16;
@@ -54,6 +55,13 @@ pub struct Emulator {
     snr_step_at: u64,
     redraw_at: u64,
     capacity_measured_at: u64,
+}
+
+impl From<&phy::Settings> for Dimensions {
+    fn from(phy: &phy::Settings) -> Self {
+        let phy::Settings { tx_antennas, rx_antennas, sample_rate_hz, .. } = *phy;
+        Self { tx_antennas, rx_antennas, sample_rate_hz, transmit_power: phy.transmit_power() }
+    }
 }
 
 impl Emulator {

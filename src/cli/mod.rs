@@ -4,12 +4,14 @@ mod bench;
 mod calibrate;
 mod check;
 mod devices;
+mod ending;
 mod load;
 mod manual;
 mod options;
 mod run;
 mod rx;
 mod sweep;
+mod thresholds;
 mod tx;
 
 use std::io::Write;
@@ -43,6 +45,7 @@ enum Command {
     Devices(devices::Devices),
     Check(check::Check),
     Bench(bench::Bench),
+    Thresholds(thresholds::Thresholds),
     Manual(manual::Manual),
 }
 
@@ -58,6 +61,7 @@ impl Command {
             Self::Devices(command) => command.execute(),
             Self::Check(command) => command.execute(),
             Self::Bench(command) => command.execute(),
+            Self::Thresholds(command) => command.execute(),
             Self::Manual(command) => command.execute(),
         }
     }

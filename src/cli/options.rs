@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use crate::base::Result;
+use crate::base::text::{self, Unit};
 use crate::flowgraph::{Flowgraph, built_in};
 
 /// A flowgraph and the changes to it.
@@ -50,5 +51,16 @@ pub struct FlowgraphOptions {
 impl FlowgraphOptions {
     pub fn load(&self) -> Result<Flowgraph> {
         self.flowgraph.load()
+    }
+}
+
+/// A time such as `2`, `0.5` or `200ms`.
+pub fn parse_seconds(given: &str) -> Result<f64, String> {
+    const LONGEST_S: f64 = 1e9;
+    let seconds = text::number(given, Unit::Seconds)?;
+    if seconds > 0.0 && seconds <= LONGEST_S {
+        Ok(seconds)
+    } else {
+        Err("air time must be more than 0 and at most 1e9 seconds".into())
     }
 }

@@ -1,10 +1,48 @@
-use crate::base::{Error, Result};
+//! `tonefill run`
 
+use std::path::PathBuf;
+
+use super::ending;
+use super::options::{FlowgraphOptions, parse_seconds};
+use crate::base::Result;
+use crate::pipeline::{self, Monitor};
+use crate::traffic::Files;
+use crate::ui::{self, Mode};
+
+/// Run the link: live, through the emulator or a radio
 #[derive(Debug, clap::Args)]
-pub struct Run {}
+pub struct Run {
+    #[command(flatten)]
+    options: FlowgraphOptions,
+
+    /// Stop after this much air time
+    #[arg(long, value_name = "S", value_parser = parse_seconds, allow_negative_numbers = true)]
+    seconds: Option<f64>,
+
+    /// Send this file instead of the test pattern, and stop once it has arrived
+    #[arg(long, value_name = "FILE")]
+    send: Option<PathBuf>,
+
+    /// Write what arrives to this file; if it is incomplete, to FILE.partial
+    #[arg(long, value_name = "FILE")]
+    receive: Option<PathBuf>,
+
+    /// Run the emulator as fast as the host can, rather than on the clock
+    #[arg(long)]
+    fast: bool,
+}
 
 impl Run {
     pub fn execute(self) -> Result<()> {
-        Err(Error::Failed("run is not built yet".into()))
+        let (flowgraph, mode) = (self.options.load()?, Mode::choose(self.options.json));
+        let files = Files { send: self.send.as_deref(), receive: self.receive.as_deref() };
+        let run = pipeline::Run { seed: self.options.seed, air_seconds: self.seconds, files, is_fast: self.fast };
+        let (monitor, reporter) = Monitor::pair(ending::stop_flag()?);
+        let (ended, watched) = std::thread::scope(|scope| {
+            let link = scope.spawn(|| pipeline::run(&flowgraph, run, reporter));
+            let watched = ui::watch(mode, &monitor);
+            (link.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), watched)
+        });
+        ending::conclude(mode, ended?).and(watched)
     }
 }

@@ -1,10 +1,45 @@
-use crate::base::{Error, Result};
+//! `tonefill tx`
 
+use std::path::PathBuf;
+
+use super::ending;
+use super::options::FlowgraphOptions;
+use crate::base::Result;
+use crate::pipeline::offline::Job;
+use crate::ui::{self, Mode, Progress};
+
+/// Turn a file into a SigMF recording of frames
 #[derive(Debug, clap::Args)]
-pub struct Tx {}
+pub struct Tx {
+    #[command(flatten)]
+    options: FlowgraphOptions,
+
+    /// The file to send
+    #[arg(long, value_name = "FILE")]
+    send: PathBuf,
+
+    /// The recording to write
+    #[arg(long, value_name = "NAME.sigmf-meta")]
+    out: PathBuf,
+
+    /// Use the loading that `rx --write-loading` saved, rather than the robust loading 0
+    #[arg(long, value_name = "FILE")]
+    loading: Option<PathBuf>,
+}
 
 impl Tx {
     pub fn execute(self) -> Result<()> {
-        Err(Error::Failed("tx is not built yet".into()))
+        let (flowgraph, stop) = (self.options.load()?, ending::stop_flag()?);
+        let size = std::fs::metadata(&self.send).ok().filter(|about| about.is_file()).map(|about| about.len());
+        let progress = Progress::new("sending", size);
+        let job = Job {
+            flowgraph: &flowgraph,
+            loading: self.loading.as_deref(),
+            stop: &stop,
+            advance: &|bytes| progress.advance(bytes),
+        };
+        let last = job.transmit(&self.send, &self.out, self.options.seed)?;
+        drop(progress);
+        ui::summarise(Mode::choose(self.options.json), &last)
     }
 }

@@ -78,6 +78,11 @@ impl Flowgraph {
         self.draft.is_given(key)
     }
 
+    /// What a receiving end works from.
+    pub fn design(&self) -> link::Design<'_> {
+        link::Design { phy: &self.phy, mimo: &self.mimo, loading: &self.loading, link: &self.link }
+    }
+
     /// What this link asks of its radio.
     pub fn radio_request(&self, seed: u64) -> radio::Request {
         radio::Request {

@@ -5,6 +5,7 @@
 
 mod arq;
 mod book;
+pub mod duplex;
 mod rate;
 mod recipient;
 mod report;
@@ -12,6 +13,7 @@ mod sender;
 mod settings;
 mod stream;
 
+pub use arq::packet::OVERHEAD_BYTES as PACKET_OVERHEAD_BYTES;
 pub use arq::{Delivery, SendCounts};
 pub use rate::RateControl;
 pub use recipient::{Design, Listener, ReceiveCounts, Recipient, Step};

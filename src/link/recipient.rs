@@ -7,8 +7,9 @@ use super::rate::{Outcome, RateControl};
 use super::report::Report;
 use super::{Identity, Settings, Sink};
 use crate::base::bits::BitReader;
+use crate::base::lanes::{Column, Complexes, Deal};
 use crate::base::{Result, Samples};
-use crate::coding::Code;
+use crate::coding::{Code, Coding};
 use crate::loading::{self, Loading};
 use crate::mimo;
 use crate::phy::{self, Arrival, ChannelEstimate, Header, Receiver};
@@ -59,6 +60,17 @@ pub struct ReceiveCounts {
     pub damaged: u64,
     pub reports: u64,
     pub report_bits: u64,
+}
+
+/// A frame as it is shown to the user.
+pub struct View<'a> {
+    pub loading: &'a Loading,
+    pub coding: Coding,
+    pub deal: Deal,
+    /// For each cell of the loading, were power spread evenly. Empty if no feedback is being made.
+    pub even_snrs: &'a [f32],
+    /// The last equalised symbols, for each block and layer.
+    pub symbols: &'a [Column<Complexes>],
 }
 
 pub struct Recipient {
@@ -124,9 +136,18 @@ impl Recipient {
         self.last_header
     }
 
-    /// The loading of the last frame heard, if it is known.
-    pub fn loading_in_use(&self) -> Option<&Loading> {
-        self.book.get(self.last_header?.loading)
+    /// The last frame heard, if its loading is known.
+    pub fn view(&mut self) -> Option<View<'_>> {
+        let (header, channel) = (self.last_header?, self.receiver.channel());
+        let loading = self.book.get(header.loading).filter(|it| it.spatial.tx_antennas == channel.tx_antennas)?;
+        let even_snrs = self.rate_control.as_mut().map_or(&[][..], |control| control.even_snrs(loading, channel));
+        Some(View {
+            loading,
+            coding: header.coding,
+            deal: channel.deal,
+            even_snrs,
+            symbols: self.receiver.last_symbols(),
+        })
     }
 
     /// The loading that the last report asked for.

@@ -73,6 +73,10 @@ impl Sender {
         self.outbox.counts
     }
 
+    pub fn loading(&self) -> &Loading {
+        self.transmitter.loading()
+    }
+
     /// Whether the source has ended, and all of it has been acknowledged.
     pub fn is_done(&self) -> bool {
         self.outbox.is_done()
@@ -159,16 +163,14 @@ impl Sender {
         let bits_per_tone = loading.payload_bits_per_symbol() / self.transmitter.profile().data_tones().len() as f64;
         let control_bits = if bits_per_tone >= QPSK_CONTROL_BITS_PER_TONE { 2 } else { 1 };
         Header {
-            tx_antennas: loading.spatial.tx_antennas,
             station: self.identity.station,
             session: self.identity.session(),
             frame_number: (self.outbox.counts.frames % (1 << Header::FRAME_NUMBER_BITS)) as u16,
             loading: self.loading_number,
-            coding: loading.coding,
             packet_bytes: self.packet_bytes,
             control_bits,
             control_symbols: self.transmitter.control_symbols(control_bytes, control_bits),
-            payload_symbols: 0,
+            ..Header::for_payload(loading, 0)
         }
     }
 

@@ -47,6 +47,22 @@ impl Header {
     pub const FRAME_NUMBER_BITS: u32 = 12;
     pub const MAX_CONTROL_SYMBOLS: usize = (1 << 12) - 1;
 
+    /// The header of a first frame with no control section, and so many symbols of `loading` under number 0.
+    pub fn for_payload(loading: &Loading, payload_symbols: usize) -> Self {
+        Self {
+            tx_antennas: loading.spatial.tx_antennas,
+            station: 0,
+            session: 0,
+            frame_number: 0,
+            loading: 0,
+            coding: loading.coding,
+            packet_bytes: 1,
+            control_bits: 1,
+            control_symbols: 0,
+            payload_symbols,
+        }
+    }
+
     pub fn write(&self, bytes: &mut Vec<u8>) {
         bytes.clear();
         let mut out = BitWriter::new(bytes);

@@ -2,6 +2,7 @@
 
 use crate::base::Complex32;
 use crate::coding::Coding;
+use crate::link::SendCounts;
 use crate::mimo::Scheme;
 use crate::radio::RadioEvents;
 
@@ -97,4 +98,11 @@ pub struct Snapshot {
     pub tones: Vec<ToneView>,
     /// What the emulator is set to, if a [`Command`](super::Command) can change it: SNR in dB, Doppler in Hz.
     pub emulator: Option<(f64, f64)>,
+}
+
+impl Totals {
+    pub(super) fn take_sent(&mut self, counts: SendCounts) {
+        (self.frames_sent, self.feedback_heard) = (counts.frames, counts.reports);
+        (self.packets_sent, self.packets_lost, self.packets_repeated) = (counts.packets, counts.lost, counts.repeats);
+    }
 }

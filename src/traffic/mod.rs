@@ -59,6 +59,11 @@ pub fn file_source(path: &Path) -> Result<Box<dyn Source>> {
     Ok(Box::new(file_source::FileSource::open(path)?))
 }
 
+/// A stream with no bytes, for an end that sends only feedback.
+pub fn empty_source() -> Result<Box<dyn Source>> {
+    file_source::live(None)
+}
+
 /// A file to receive. With no path nothing is kept, but missing bytes are still reported.
 pub fn file_sink(path: Option<&Path>) -> Result<Box<dyn Sink>> {
     Ok(Box::new(file_sink::FileSink::create(path)?))

@@ -1,8 +1,18 @@
 //! The `tonefill` command, driven as a user drives it.
 #![allow(dead_code)]
 
+mod bad_input;
+mod bench;
+mod calibration;
+mod dashboard;
+mod dead_link;
 mod devices;
+mod documents;
 mod flowgraphs;
+mod link;
 mod load;
+mod offline;
+mod recording;
+mod stations;
 mod support;
 mod sweep;

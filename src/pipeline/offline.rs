@@ -1,0 +1,150 @@
+//! One end at a time: a file to a recording, and a recording back to the file.
+
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+use super::receiving::Receiving;
+use super::stopwatch::{Stopwatch, process_cpu_seconds};
+use super::{Ending, Snapshot};
+use crate::base::staged_file::StagedFile;
+use crate::base::{Error, Result, Samples, text};
+use crate::flowgraph::Flowgraph;
+use crate::link::{Delivery, Identity, PACKET_OVERHEAD_BYTES, Recipient, Sender};
+use crate::loading::file::{self, LoadingFile};
+use crate::phy::Receiver;
+use crate::radio::sigmf::{Reader, Writer};
+use crate::traffic;
+
+/// Silence that ends a recording, so that a channel's delay does not push the last frame out of it.
+const TAIL_SAMPLES: usize = 64;
+
+/// What `tx` and `rx` have in common.
+pub struct Job<'a> {
+    pub flowgraph: &'a Flowgraph,
+    pub loading: Option<&'a Path>,
+    pub stop: &'a AtomicBool,
+    /// Told of each piece of work done: bytes when sending, samples when receiving.
+    pub advance: &'a dyn Fn(u64),
+}
+
+impl Job<'_> {
+    fn read_loading(&self) -> Result<Option<LoadingFile>> {
+        let Some(path) = self.loading else { return Ok(None) };
+        let refuse = |cause: String| Error::BadInput(format!("{}: {cause}", path.display()));
+        let file = LoadingFile::parse(&text::read(path, file::MAX_BYTES)?).map_err(refuse)?;
+        let profile = &self.flowgraph.phy.profile;
+        let (theirs, ours) = ((file.data_tones(), file.fft_size), (profile.data_tones().len(), profile.fft_size()));
+        if theirs != ours {
+            let ((tones, fft_size), (our_tones, our_fft_size)) = (theirs, ours);
+            return Err(refuse(format!(
+                "it is for {tones} data tones of {fft_size}, but phy.profile has {our_tones} of {our_fft_size}"
+            )));
+        }
+        Ok(Some(file))
+    }
+
+    /// Writes `file` as frames back to back.
+    pub fn transmit(&self, file: &Path, recording: &Path, seed: u64) -> Result<Snapshot> {
+        let (Flowgraph { phy, link, radio, .. }, began) = (self.flowgraph, Instant::now());
+        let mut sender =
+            Sender::new(phy, link, Identity { station: 0, nonce: seed as u32 }, traffic::file_source(file)?);
+        if let (Some(LoadingFile { number, loading, .. }), Some(path)) = (self.read_loading()?, self.loading) {
+            let (theirs, ours) = (loading.spatial.tx_antennas, phy.tx_antennas);
+            if theirs != ours {
+                return Err(Error::BadInput(format!(
+                    "{}: it is for {theirs} transmit antennas, but phy.tx is {ours}",
+                    path.display()
+                )));
+            }
+            sender.use_loading(number, &loading);
+        }
+        let mut writer = Writer::create(recording, phy.tx_antennas, phy.sample_rate_hz, radio.frequency_hz)?;
+        let (mut frame, mut last) = (Samples::new(phy.tx_antennas, phy.usual_frame_samples()), Snapshot::default());
+        let (totals, mut stopwatch) = (&mut last.totals, Stopwatch::start());
+        while !sender.is_done() {
+            if self.stop.load(Ordering::Relaxed) {
+                return Err(Error::Failed(format!("stopped before {} was whole", recording.display())));
+            }
+            frame.clear();
+            sender.send_frame(&[], totals.air_samples, usize::MAX, &mut frame)?;
+            sender.assume_delivered();
+            frame.push_silence(if sender.is_done() { TAIL_SAMPLES } else { 0 });
+            totals.stage_seconds.transmit += stopwatch.lap();
+            writer.write(&frame)?;
+            totals.stage_seconds.channel += stopwatch.lap();
+            (self.advance)(sender.counts().bytes_acknowledged - totals.bytes_delivered);
+            (totals.air_samples, totals.bytes_delivered) =
+                (totals.air_samples + frame.len() as u64, sender.counts().bytes_acknowledged);
+        }
+        writer.finish()?;
+        totals.take_sent(sender.counts());
+        let loading = sender.loading();
+        (last.scheme, last.layers) = (loading.spatial.scheme, loading.spatial.layers);
+        (last.coding, last.bits_per_symbol) = (Some(loading.coding), loading.bits_per_symbol());
+        Ok(Snapshot {
+            sample_rate_hz: phy.sample_rate_hz,
+            wall_seconds: began.elapsed().as_secs_f64(),
+            cpu_seconds: process_cpu_seconds(),
+            ..last
+        })
+    }
+
+    /// Decodes `recording`, whose antennas and sample rate the flowgraph has taken over.
+    pub fn receive(&self, mut recording: Reader, file: Option<&Path>, write_loading: Option<&Path>) -> Result<Ending> {
+        let (design, given) = (self.flowgraph.design(), self.read_loading()?);
+        let staged_loading = write_loading.map(StagedFile::create).transpose()?;
+        let mut recipient =
+            Recipient::new(design, Identity { station: 1, nonce: 0 }, traffic::file_sink(file)?, Delivery::AsTheyCome);
+        recipient.receiver.own_station = None;
+        given.inspect(|given| recipient.pin_loading(given.number, &given.loading));
+        let recipient = if write_loading.is_some() { recipient.adapt(design) } else { recipient };
+        let mut receiving = Receiving::new(recipient, design.phy.sample_rate_hz);
+
+        let mut last = Snapshot::default();
+        let heard = self.play(&mut recording, &mut receiving, &mut last);
+        receiving.describe(&mut last);
+        let recipient = &mut receiving.recipient;
+        count_packets(recipient, &mut last);
+        let finished = recipient.finish();
+        let saved = staged_loading.map_or(Ok(()), |staged| save_loading(recipient, staged));
+        Ok(Ending { last, outcome: heard.and(saved).and(finished) })
+    }
+
+    fn play(
+        &self,
+        recording: &mut Reader,
+        receiving: &mut Receiving,
+        Snapshot { totals, .. }: &mut Snapshot,
+    ) -> Result<()> {
+        let mut block = Samples::new(recording.antennas(), Receiver::USUAL_PUSH_SAMPLES);
+        loop {
+            let mut stopwatch = Stopwatch::start();
+            let count = recording.read(&mut block, Receiver::USUAL_PUSH_SAMPLES)? as u64;
+            totals.stage_seconds.channel += stopwatch.lap();
+            if count == 0 || self.stop.load(Ordering::Relaxed) {
+                return receiving.hear_end();
+            }
+            receiving.hear(&block, |_, _| Ok(()))?;
+            totals.air_samples += count;
+            (self.advance)(count);
+        }
+    }
+}
+
+/// A frame that was missed altogether shows only as missing bytes, which are counted as full packets.
+fn count_packets(recipient: &Recipient, Snapshot { totals, .. }: &mut Snapshot) {
+    let packet_bytes =
+        recipient.last_header().map_or(1, |header| header.packet_bytes.saturating_sub(PACKET_OVERHEAD_BYTES).max(1));
+    totals.packets_lost = totals.packets_damaged.max(recipient.bytes_missing().div_ceil(packet_bytes as u64));
+    totals.packets_sent = totals.packets_received + totals.packets_lost;
+}
+
+fn save_loading(recipient: &Recipient, mut staged: StagedFile) -> Result<()> {
+    let loading = recipient
+        .loading_issued()
+        .ok_or_else(|| Error::Incomplete("no whole frame was heard, so there is no loading to write".into()))?;
+    staged
+        .write_all(LoadingFile::new(loading.clone(), recipient.receiver.profile().fft_size()).to_json().as_bytes())?;
+    staged.commit()
+}
