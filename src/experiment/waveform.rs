@@ -44,7 +44,7 @@ impl Model for Waveform {
     }
 
     fn trial(&self, seed: u64) -> Result<Vec<Ratio>> {
-        let totals = simulate(&self.flowgraph, seed, self.air_seconds)?.totals;
+        let totals = pipeline::simulate(&self.flowgraph, seed, self.air_seconds)?.totals;
         let (bits, samples) = (8.0 * totals.bytes_delivered as f64, totals.air_samples as f64);
         Ok(vec![
             Ratio::new(bits, samples),
@@ -54,8 +54,4 @@ impl Model for Waveform {
             Ratio::new(totals.feedback_bits as f64, totals.feedback_made as f64),
         ])
     }
-}
-
-fn simulate(_: &Flowgraph, _: u64, _: f64) -> Result<pipeline::Snapshot> {
-    Err(crate::base::Error::Failed("the waveform mode is not built yet".into()))
 }

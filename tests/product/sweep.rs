@@ -123,6 +123,19 @@ fn wsfc_decodes_with_any_antennas_and_gains_from_its_lag() {
 }
 
 #[test]
+fn the_waveform_mode_runs_the_link_and_repeats() {
+    let folder = Folder::new();
+    let sweep = r#"sweep = { key = "channel.snr_db", values = [10, 25] }"#;
+    folder.write("link.toml", format!("version = 1\nmodel = 'waveform'\ntrials = 2\nair_seconds = '5 ms'\n{sweep}"));
+    let outcome = folder.run("sweep link.toml --json").succeeds();
+    let value = |point: usize, metric: &str| points(&outcome)[point][metric]["value"].as_f64().unwrap();
+    assert!(0.0 < value(0, "goodput") && value(0, "goodput") < value(1, "goodput"), "{}", outcome.stdout);
+    assert!(value(1, "goodput") < value(1, "capacity"));
+    assert_eq!(outcome.summary()["perfect_knowledge"], false);
+    assert_eq!(folder.run("sweep link.toml --json").stdout, outcome.stdout);
+}
+
+#[test]
 fn every_built_in_experiment_runs() {
     let folder = Folder::new();
     for entry in fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/experiments")).unwrap() {
