@@ -25,13 +25,12 @@ impl Doppler {
         let decorrelation = 2.0 * motion.relative_change / (4.0 + motion.relative_change.max(0.0));
         let span_squared = motion.span_symbols * motion.span_symbols;
         let measured = 4.0 * decorrelation * (1.0 + 0.44 * decorrelation.max(0.0)) / span_squared;
-        let noise = (2.0 * motion.standard_error / span_squared).powi(2)
-            + (FADING_SCATTER * self.square.max(0.5 * measured)).powi(2)
-            + 1e-30;
+        let error = 2.0 * motion.standard_error / span_squared;
+        let noise = error.hypot(FADING_SCATTER * self.square.max(0.5 * measured)).powi(2) + 1e-30;
         let surprise = measured - self.square;
-        let prior = self
-            .variance
-            .map(|variance| variance + AGILITY * AGILITY * (self.square * self.square + surprise * surprise));
+        // A short frame shows little, and its noise is no sign of change.
+        let change = self.square.hypot((surprise.abs() - 3.0 * error).max(0.0));
+        let prior = self.variance.map(|variance| variance + (AGILITY * change).powi(2));
         let gain = prior.map_or(1.0, |prior| prior / (prior + noise));
         *self = Self { square: self.square + gain * surprise, variance: Some(gain * noise) };
     }
