@@ -1,10 +1,29 @@
-use crate::base::{Error, Result};
+//! `tonefill bench`
 
+use super::options::FlowgraphOptions;
+use crate::base::Result;
+use crate::pipeline::bench;
+use crate::ui::{self, Progress};
+
+const STEPS_PER_TRIAL: u64 = 1000;
+
+/// Find the highest sample rate that this machine holds, and where its time goes
+///
+/// It runs the flowgraph's modem through the emulator for a few seconds, and opens no radio.
 #[derive(Debug, clap::Args)]
-pub struct Bench {}
+pub struct Bench {
+    #[command(flatten)]
+    options: FlowgraphOptions,
+}
 
 impl Bench {
     pub fn execute(self) -> Result<()> {
-        Err(Error::Failed("bench is not built yet".into()))
+        let flowgraph = self.options.load()?;
+        let progress = Progress::new("measuring", Some(bench::TRIALS as u64 * STEPS_PER_TRIAL));
+        let show = |trials: f64| progress.move_to((trials * STEPS_PER_TRIAL as f64) as u64);
+        let findings = bench::measure(&flowgraph, self.options.seed, &show)?;
+        drop(progress);
+        let describe = if self.options.json { ui::speed::json } else { ui::speed::text };
+        ui::print(&describe(&flowgraph.phy, &findings))
     }
 }

@@ -1,1 +1,216 @@
+//! How fast this machine runs a flowgraph's modem.
 
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::receiving::{Message, Receiving};
+use super::stopwatch::{Stopwatch, process_cpu_seconds};
+use super::{Ending, Monitor, Run, Snapshot, StageSeconds, emulated};
+use crate::base::{Result, Samples};
+use crate::channel::{self, Emulator, Model};
+use crate::flowgraph::Flowgraph;
+use crate::link::{FeedbackPath, Identity, Role, Sender};
+use crate::phy::Receiver;
+use crate::traffic::{self, Files};
+
+// Each trial does a fixed amount of work, so that runs compare, unless a slow host would need longer than this.
+const TRIAL_CPU_SECONDS: f64 = 3.0;
+const LINK_SAMPLES: f64 = 10e6;
+const TIMED_FRAMES: usize = 300;
+const IDLE_BLOCKS: usize = 1000;
+/// Frames in which the link leaves its robust start.
+const WARM_UP_FRAMES: usize = 10;
+/// Silence after a timed frame, enough for the channel's delay.
+const TAIL_SAMPLES: usize = 64;
+/// The size of the block that brings a timed frame's last sample.
+const LAST_BLOCK_SAMPLES: usize = 1024;
+
+pub const TRIALS: usize = 3;
+
+pub struct Findings {
+    pub cores: usize,
+    /// The end of a run on the link's own threads, as fast as they go.
+    pub link: Snapshot,
+    /// From a frame's last sample to its feedback. `None` if no frame was answered.
+    pub turnaround: Option<Turnaround>,
+    pub idle_samples_per_cpu_second: f64,
+}
+
+pub struct Turnaround {
+    pub frames: usize,
+    pub clock: Quantiles,
+    pub cpu: Quantiles,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+pub struct Quantiles {
+    pub median_s: f64,
+    pub percentile_99_s: f64,
+}
+
+impl Quantiles {
+    fn of(mut seconds: Vec<f64>) -> Option<Self> {
+        seconds.sort_by(f64::total_cmp);
+        let at = |percent: usize| seconds.get((seconds.len() * percent).div_ceil(100).checked_sub(1)?).copied();
+        Some(Self { median_s: at(50)?, percentile_99_s: at(99)? })
+    }
+}
+
+/// Samples a second that the stages' CPU times allow.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+pub struct Rates {
+    pub transmitter: f64,
+    pub receiver: f64,
+    pub together: f64,
+    pub with_emulator: f64,
+}
+
+impl Findings {
+    pub fn rates(&self) -> Rates {
+        let StageSeconds { transmit, channel, sync, estimate, detect, decode, load } = self.link.totals.stage_seconds;
+        let receive = sync + estimate + detect + decode + load;
+        let rate = |threads: &[f64]| self.link.totals.air_samples as f64 / least_seconds(threads, self.cores);
+        Rates {
+            transmitter: rate(&[transmit]),
+            receiver: rate(&[receive]),
+            together: rate(&[transmit, receive]),
+            with_emulator: rate(&[transmit, channel, receive]),
+        }
+    }
+}
+
+/// Threads finish no sooner than the busiest of them, nor than all their work shared evenly among the cores.
+fn least_seconds(threads: &[f64], cores: usize) -> f64 {
+    threads.iter().copied().fold(threads.iter().sum::<f64>() / cores as f64, f64::max)
+}
+
+/// Runs the trials, and tells `progress` how many are done. No radio, socket or file of the flowgraph is opened.
+pub fn measure(flowgraph: &Flowgraph, seed: u64, progress: &dyn Fn(f64)) -> Result<Findings> {
+    let mut flowgraph = flowgraph.clone();
+    (flowgraph.radio, flowgraph.traffic) = Default::default();
+    (flowgraph.link.role, flowgraph.link.feedback) = (Role::Loopback, FeedbackPath::Direct);
+    let trial = |number: f64| Trial { flowgraph: &flowgraph, seed, number, progress, began: process_cpu_seconds() };
+    Ok(Findings {
+        cores: std::thread::available_parallelism().map_or(1, usize::from),
+        link: trial(0.0).run_link()?,
+        turnaround: trial(1.0).time_feedback()?,
+        idle_samples_per_cpu_second: trial(2.0).listen_to_idle_band()?,
+    })
+}
+
+struct Trial<'a> {
+    flowgraph: &'a Flowgraph,
+    seed: u64,
+    number: f64,
+    progress: &'a dyn Fn(f64),
+    began: f64,
+}
+
+impl Trial<'_> {
+    /// Reports that `share` of the work is done, and says whether there is time for more.
+    fn goes_on(&self, share: f64) -> bool {
+        let share_of_time = (process_cpu_seconds() - self.began) / TRIAL_CPU_SECONDS;
+        (self.progress)(self.number + share.max(share_of_time).min(1.0));
+        share_of_time < 1.0
+    }
+
+    fn steps(&self, count: usize) -> impl Iterator<Item = usize> {
+        (0..count).take_while(move |&step| step == 0 || self.goes_on(step as f64 / count as f64))
+    }
+
+    fn ends(&self) -> Result<(Sender, Receiving)> {
+        let Flowgraph { phy, link, traffic, .. } = self.flowgraph;
+        let (source, sink) = traffic::open(traffic, Files::default(), link.role, self.seed)?;
+        let identity = |station| Identity { station, nonce: self.seed as u32 };
+        Ok((Sender::new(phy, link, identity(0), source), Receiving::live(self.flowgraph, identity(1), sink)?))
+    }
+
+    fn run_link(&self) -> Result<Snapshot> {
+        let (flowgraph, air_seconds) = (self.flowgraph, Some(LINK_SAMPLES / self.flowgraph.phy.sample_rate_hz));
+        let run = Run { seed: self.seed, air_seconds, is_fast: true, ..Run::default() };
+        let (monitor, reporter) = Monitor::pair(Arc::default());
+        let Ending { last, outcome } = std::thread::scope(|scope| {
+            let link = scope.spawn(move || emulated::run(flowgraph, run, &reporter));
+            for snapshot in &monitor.snapshots {
+                if !self.goes_on(snapshot.totals.air_samples as f64 / LINK_SAMPLES) {
+                    monitor.stop();
+                }
+            }
+            link.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        })?;
+        outcome.map(|()| last)
+    }
+
+    fn time_feedback(&self) -> Result<Option<Turnaround>> {
+        let Flowgraph { phy, channel, .. } = self.flowgraph;
+        let ((mut sender, mut receiving), mut emulator) =
+            (self.ends()?, Emulator::new(channel, phy.into(), self.seed)?);
+        let mut sent = Samples::new(phy.tx_antennas, phy.usual_frame_samples());
+        let [mut heard, mut last_block] = [(); 2].map(|()| Samples::new(phy.rx_antennas, phy.usual_frame_samples()));
+        let (mut clock_seconds, mut cpu_seconds, mut now_sample) = (Vec::new(), Vec::new(), 0);
+        for frame in self.steps(WARM_UP_FRAMES + TIMED_FRAMES) {
+            sent.clear();
+            sender.send_frame(&[], now_sample, usize::MAX, &mut sent)?;
+            sent.push_silence(TAIL_SAMPLES);
+            now_sample += sent.len() as u64;
+            emulator.apply(&sent, &mut heard);
+            let cut = heard.len().saturating_sub(LAST_BLOCK_SAMPLES);
+            last_block.clear();
+            last_block.extend_from(&heard, cut..heard.len());
+            heard.set_len(cut);
+            for block in [&heard, &last_block] {
+                let (began, mut stopwatch) = (Instant::now(), Stopwatch::start());
+                receiving.hear(block, |_, message| {
+                    let Message::Report(report) = message else { return Ok(()) };
+                    if frame >= WARM_UP_FRAMES {
+                        cpu_seconds.push(stopwatch.lap());
+                        clock_seconds.push(began.elapsed().as_secs_f64());
+                    }
+                    sender.hear(report, now_sample)
+                })?;
+            }
+        }
+        let (frames, quantiles) = (cpu_seconds.len(), Quantiles::of(clock_seconds).zip(Quantiles::of(cpu_seconds)));
+        Ok(quantiles.map(|(clock, cpu)| Turnaround { frames, clock, cpu }))
+    }
+
+    /// The band has DC 25 dB over its noise, and a spur 15 dB over it.
+    fn listen_to_idle_band(&self) -> Result<f64> {
+        let band = channel::Settings {
+            model: Model::Awgn,
+            snr_db: 25.0,
+            dc_db: Some(0.0),
+            spur_db: Some(-10.0),
+            ..Default::default()
+        };
+        let phy = &self.flowgraph.phy;
+        let ((_, mut receiving), mut emulator) = (self.ends()?, Emulator::new(&band, phy.into(), self.seed)?);
+        let [mut silence, mut heard] = [phy.tx_antennas, phy.rx_antennas].map(|antennas| Samples::new(antennas, 0));
+        silence.push_silence(Receiver::USUAL_PUSH_SAMPLES);
+        let (mut samples, mut seconds) = (0, 0.0);
+        for _ in self.steps(IDLE_BLOCKS) {
+            emulator.apply(&silence, &mut heard);
+            let mut stopwatch = Stopwatch::start();
+            receiving.hear(&heard, |_, _| Ok(()))?;
+            (samples, seconds) = (samples + heard.len(), seconds + stopwatch.lap());
+        }
+        Ok(samples as f64 / seconds)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quantiles_are_by_nearest_rank() {
+        let quantiles = Quantiles::of((1..=200).rev().map(f64::from).collect());
+        assert_eq!(quantiles, Some(Quantiles { median_s: 100.0, percentile_99_s: 198.0 }));
+        assert_eq!(Quantiles::of(Vec::new()), None);
+    }
+
+    #[test]
+    fn the_busiest_thread_or_the_cores_set_the_pace() {
+        assert_eq!([1, 2, 8].map(|cores| least_seconds(&[2.0, 3.0, 3.0], cores)), [8.0, 4.0, 3.0]);
+    }
+}

@@ -7,8 +7,13 @@ use super::interval::{Interval, air_seconds};
 use super::units;
 
 pub fn line(kind: &str, interval: &Interval) -> String {
+    line_with(kind, interval, Value::Null)
+}
+
+/// The same, with the fields of the object `more`.
+pub fn line_with(kind: &str, interval: &Interval, more: Value) -> String {
     let mut fields = Map::from_iter([("kind".to_owned(), kind.into())]);
-    for group in [promised(interval), counts(interval), measurements(interval), verdict(interval)] {
+    for group in [promised(interval), counts(interval), measurements(interval), verdict(interval), more] {
         if let Value::Object(group) = group {
             fields.extend(group.into_iter().filter(|(_, value)| !value.is_null()));
         }

@@ -11,6 +11,7 @@ mod logging;
 mod output;
 mod plain;
 mod progress;
+pub mod speed;
 mod units;
 
 use std::io::{self, IsTerminal};

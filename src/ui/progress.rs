@@ -23,6 +23,10 @@ impl Progress {
     pub fn advance(&self, amount: u64) {
         self.0.inc(amount);
     }
+
+    pub fn move_to(&self, done: u64) {
+        self.0.set_position(done);
+    }
 }
 
 impl Drop for Progress {
