@@ -2,7 +2,7 @@
 
 use super::block_code::BlockCode;
 use super::matrix::{self, Shape};
-use super::vblast::{Cancellation, Propagation};
+use super::vblast::{Cancellation, Cancelling, Load};
 use super::{Filter, Order, Scheme, Settings, Spatial};
 use crate::base::MAX_ANTENNAS;
 use crate::base::lanes::{Column, Complex, Complexes, Matrices, Real, Reals};
@@ -13,8 +13,7 @@ use crate::qam::Constellations;
 #[derive(Clone, Copy, Debug)]
 pub struct Detection {
     pub spatial: Spatial,
-    pub filter: Filter,
-    pub order: Order,
+    pub cancelling: Cancelling,
 }
 
 /// What lies between the layers of a block and the receiver.
@@ -24,7 +23,7 @@ pub struct Path<'a> {
     /// One over the noise variance of each receive antenna.
     pub weights: &'a Column<Reals>,
     pub rx_antennas: usize,
-    pub power: &'a Column<Reals>,
+    pub load: &'a Load,
     pub constellations: &'a Column<Constellations>,
 }
 
@@ -50,21 +49,24 @@ impl Detection {
             // Beams leave too little between the layers for cancelling to pay.
             _ => (Filter::Mmse, Order::Linear),
         };
-        Self { spatial, filter, order }
+        // Each survivor of the WSFC decoder cancels what it takes to have been sent.
+        let trust = (spatial.scheme == Some(Scheme::Wsfc)).then_some(1.0);
+        Self { spatial, cancelling: Cancelling { filter, order, trust } }
     }
 
-    /// Predicts the SNR of each layer, from the ports' Gram matrix at unit power and the layers' `power`.
+    /// Predicts the SNR of each layer, from the ports' Gram matrix at unit power and what the layers carry.
     pub fn predict(
         self,
         isa: Isa,
         port_gram: &[Matrices],
-        power: &[Column<Reals>],
-        propagation: Propagation,
+        loads: &[Load],
+        margin_per_layer: f32,
         snr: &mut [Column<Reals>],
     ) {
         let (layers, ports) = (self.spatial.layers, self.spatial.ports());
         let (mut covariance, mut cancellation) = (Matrices::default(), Cancellation::default());
-        vectorised!(isa, simd => for ((gram, power), snr) in port_gram.iter().zip(power).zip(snr) {
+        vectorised!(isa, simd => for ((gram, load), snr) in port_gram.iter().zip(loads).zip(snr) {
+            let (power, filter) = (&load.power, self.cancelling.filter);
             if layers == 1 {
                 snr[0].store(trace(simd, gram, ports) * power[0].load(simd));
                 continue;
@@ -73,10 +75,10 @@ impl Detection {
                 let amplitudes = (power[row].load(simd) * power[column].load(simd)).sqrt();
                 covariance[row][column].store(gram[row][column].load(simd).scale(amplitudes));
             }
-            self.filter.error_covariance(simd, &mut covariance, &power[..layers]);
-            cancellation.plan(simd, &mut covariance, &power[..layers], self.filter, self.order);
+            filter.error_covariance(simd, &mut covariance, &power[..layers]);
+            cancellation.plan(simd, &mut covariance, layers, load, self.cancelling);
             for layer in 0..layers {
-                let predicted = cancellation.snr(simd, layer, self.filter, propagation);
+                let predicted = cancellation.snr(simd, layer, filter, margin_per_layer);
                 snr[layer].store(power[layer].load(simd).simd_gt(0.0).select(predicted, Real::splat(simd, 0.0)));
             }
         });
@@ -112,8 +114,8 @@ impl Detector {
             return;
         }
 
-        let power = &path.power[..layers];
-        detection.filter.error_covariance(simd, covariance, power);
+        let Cancelling { filter, order, .. } = detection.cancelling;
+        filter.error_covariance(simd, covariance, &path.load.power[..layers]);
         matrix::multiply(
             simd,
             covariance,
@@ -121,16 +123,14 @@ impl Detector {
             Shape { rows: layers, inner: layers, columns: rx },
             &mut self.filter,
         );
-        self.cancellation.plan(simd, covariance, power, detection.filter, detection.order);
+        self.cancellation.plan(simd, covariance, layers, path.load, detection.cancelling);
         for layer in 0..layers {
             let error = self.cancellation.error[layer].load(simd);
-            let bias = detection.filter.bias(error);
+            let bias = filter.bias(error);
             self.noise[layer].store(error * bias);
             self.unbias[layer].store(bias.recip());
         }
-        for (decided, stage) in
-            self.decided.iter_mut().zip(&self.cancellation.stages).take(detection.order.stages(layers))
-        {
+        for (decided, stage) in self.decided.iter_mut().zip(&self.cancellation.stages).take(order.stages(layers)) {
             *decided = path.constellations[0];
             for layer in 1..layers {
                 decided.adopt(&path.constellations[layer], stage.decides[layer].load(simd));
@@ -176,9 +176,11 @@ impl Detector {
                 unbias = self.unbias[layer].load(simd).mul_add(decides, unbias);
             }
             let (decision, doubt) = decided.soft_decision(estimate.scale(unbias), (noise * unbias * unbias).recip());
+            let (correction, doubt) =
+                ((decision - estimate).scale(stage.trust.load(simd)), doubt * stage.removed(simd));
             for layer in 0..layers {
                 let coupling = stage.coupling[layer].load(simd);
-                estimates[layer] = estimates[layer].add_product(coupling, decision - estimate);
+                estimates[layer] = estimates[layer].add_product(coupling, correction);
                 noises[layer] = coupling.norm_sqr().mul_add(doubt, noises[layer]);
             }
         }

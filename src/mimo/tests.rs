@@ -7,7 +7,9 @@ use crate::base::lanes::{Column, Complexes, Deal, LANES, Matrices, Reals};
 use crate::base::simd::*;
 use crate::qam::Constellations;
 
-const GENIE: Propagation = Propagation { leak: 0.0, margin_per_layer: 1.0 };
+fn even_load() -> Load {
+    Load { power: [Reals::splat(1.0); _], grid_energy: [Reals::splat(2.0); _] }
+}
 
 fn cases() -> Vec<Value> {
     let file: Value = serde_json::from_str(include_str!("../../tests/data/vblast.json")).unwrap();
@@ -33,7 +35,10 @@ fn in_every_lane(matrix: &DMatrix<Complex32>) -> Matrices {
 }
 
 fn vblast(layers: usize, filter: Filter, order: Order) -> Detection {
-    Detection { spatial: Spatial { scheme: Some(Scheme::Vblast), tx_antennas: layers, layers }, filter, order }
+    Detection {
+        spatial: Spatial { scheme: Some(Scheme::Vblast), tx_antennas: layers, layers },
+        cancelling: Cancelling { filter, order, trust: Some(1.0) },
+    }
 }
 
 /// Single precision loses digits in proportion to the condition number of the Gram matrix.
@@ -56,7 +61,7 @@ fn layer_snrs_match_the_known_answers_on_every_instruction_set() {
         for (filter_name, filter) in [("zf", Filter::Zf), ("mmse", Filter::Mmse)] {
             for (order_name, order) in orders {
                 let mut snr = [Column::<Reals>::default()];
-                vblast(h.ncols(), filter, order).predict(isa, &gram, &[[Reals::splat(1.0); _]], GENIE, &mut snr);
+                vblast(h.ncols(), filter, order).predict(isa, &gram, &[even_load()], 1.0, &mut snr);
                 let known = &case[filter_name][order_name];
                 let expected: Vec<(f32, f32)> = match order {
                     Order::Linear => (0..).map(|layer| layer as f32).zip(numbers(known)).collect(),
@@ -83,14 +88,15 @@ fn detection_recovers_noiseless_symbols_and_cancelling_raises_their_snr() {
         });
         let heard = in_every_lane(&(&h * &sent).transpose())[0];
         let (channel, ones) = (in_every_lane(&h), [Reals::splat(1.0); _]);
-        let path = Path { channel: &channel, weights: &ones, rx_antennas, power: &ones, constellations: &[qpsk; _] };
+        let path =
+            Path { channel: &channel, weights: &ones, rx_antennas, load: &even_load(), constellations: &[qpsk; _] };
         let detection = vblast(layers, Filter::Zf, Order::StrongestFirst);
         for isa in Isa::available() {
             let (mut symbols, mut snrs) = (Column::<Complexes>::default(), Column::<Reals>::default());
             vectorised!(isa, simd => {
                 let mut detector = Detector::default();
                 detector.plan(simd, detection, &path, &mut Default::default());
-                let found = detector.separate(simd, &heard[..rx_antennas], layers, detection.order);
+                let found = detector.separate(simd, &heard[..rx_antennas], layers, Order::StrongestFirst);
                 for layer in 0..layers {
                     symbols[layer].store(found.0[layer]);
                     snrs[layer].store(found.1[layer]);

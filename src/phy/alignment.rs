@@ -71,7 +71,7 @@ impl Aligner {
             .map(|start| self.measure(input, start, rough_turns + f64::from(bins)))
             .into_iter()
             .max_by(|a, b| a.1.total_cmp(&b.1))?;
-        self.fold(input, alignment);
+        alignment.carrier_turns_per_sample += self.fold(input, alignment) / PERIOD as f64;
         let (share, delay) = self.response(antennas, 0).best_run();
         alignment.start = alignment.start.saturating_add_signed(delay);
         (share >= LEAST_SHARE && delay.unsigned_abs() <= RUN_TAPS as u64 * 2).then_some(alignment)
@@ -91,30 +91,33 @@ impl Aligner {
         )
     }
 
-    fn fold(&mut self, input: &Input, alignment: Alignment) {
-        let turn = |samples: usize| Complex32::cis((-TAU * alignment.carrier_turns_per_sample * samples as f64) as f32);
-        let (step, period_step) = (turn(1), turn(PERIOD));
+    /// Adds up the periods of each antenna, and gives the carrier's turn in each that `alignment` leaves.
+    fn fold(&mut self, input: &Input, alignment: Alignment) -> f64 {
+        let step = Complex32::cis((-TAU * alignment.carrier_turns_per_sample) as f32);
+        let mut turn = Complex32::ZERO;
         for (samples, folded) in input.window(alignment.start, preamble::SAMPLES).zip(&mut self.folded) {
             let dc = samples.iter().sum::<Complex32>() / preamble::SAMPLES as f32;
-            folded.fill(Complex32::ZERO);
-            let mut phasor = Complex32::from(alignment.gain);
-            for (period, sign) in samples.chunks_exact(PERIOD).zip(SIGNS) {
-                folded.iter_mut().zip(period).for_each(|(sum, sample)| *sum += (sample - dc) * (phasor * sign));
-                phasor *= period_step;
+            let (mut periods, mut phasor) = ([[Complex32::ZERO; PERIOD]; SIGNS.len()], Complex32::from(alignment.gain));
+            for ((period, samples), sign) in periods.iter_mut().zip(samples.chunks_exact(PERIOD)).zip(SIGNS) {
+                for (value, sample) in period.iter_mut().zip(samples) {
+                    *value = (sample - dc) * phasor * sign;
+                    phasor *= step;
+                }
             }
-            let mut phasor = Complex32::ONE;
-            for sum in folded.iter_mut() {
-                *sum *= phasor;
-                phasor *= step;
-            }
-            self.fft.process_with_scratch(folded, &mut self.scratch);
+            self.fft.process_with_scratch(periods.as_flattened_mut(), &mut self.scratch);
 
-            // Holding back the few bins of a spur keeps it from flattening the response.
-            let limit = 2.5 * folded.iter().map(|bin| bin.norm_sqr().sqrt()).sum::<f32>() / PERIOD as f32;
-            for bin in folded.iter_mut().filter(|bin| bin.norm_sqr() > limit * limit) {
-                *bin *= limit * limit / bin.norm_sqr();
+            // The few bins of a spur are held back, or they would flatten the response and pull the carrier.
+            let powers: [f32; PERIOD] =
+                std::array::from_fn(|bin| periods.iter().map(|period| period[bin].norm_sqr()).sum());
+            let limit = (1.5 * powers.iter().map(|power| power.sqrt()).sum::<f32>() / PERIOD as f32).powi(2);
+            for (bin, (sum, power)) in folded.iter_mut().zip(powers).enumerate() {
+                let weight = if power > limit { limit / power } else { 1.0 };
+                *sum = periods.iter().map(|period| period[bin]).sum::<Complex32>() * weight;
+                turn += periods.windows(2).map(|pair| pair[1][bin] * pair[0][bin].conj()).sum::<Complex32>()
+                    * (weight * weight);
             }
         }
+        f64::from(turn.arg()) / TAU
     }
 
     /// The response if the carrier is a further `bins` off.

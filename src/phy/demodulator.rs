@@ -106,15 +106,15 @@ impl Demodulator {
                     entry.store(centre.load(simd).add_scaled(slope.load(simd), from_centre_symbols));
                 }
             }
-            let BlockMapping { power, constellations, .. } = &section.mapping.blocks[block];
-            let path = Path { channel: &self.channel, weights: &section.estimate.weights[block], rx_antennas, power, constellations };
+            let BlockMapping { load, constellations, .. } = &section.mapping.blocks[block];
+            let path = Path { channel: &self.channel, weights: &section.estimate.weights[block], rx_antennas, load, constellations };
             detector.plan(simd, section.detection, &path, &mut self.scratch);
         });
     }
 
     /// Detects the codeword that begins at `symbol`, whose soft values begin at `offset`.
     fn detect(&mut self, section: &Section, symbol: usize, offset: usize) {
-        let Detection { spatial, order, .. } = section.detection;
+        let (spatial, order) = (section.detection.spatial, section.detection.cancelling.order);
         if spatial.scheme == Some(Scheme::Wsfc) {
             return self.keep_cells(section, symbol);
         }

@@ -5,12 +5,12 @@ use super::interleaver::{Run, layer_of};
 use crate::base::lanes::{Column, Deal, LANES, Matrices, Reals};
 use crate::coding::Code;
 use crate::loading::Loading;
-use crate::mimo::Spatial;
+use crate::mimo::{Load, Spatial};
 use crate::qam::Constellations;
 
 #[derive(Clone, Debug, Default)]
 pub struct BlockMapping {
-    pub power: Column<Reals>,
+    pub load: Load,
     pub constellations: Column<Constellations>,
     pub runs: Column<Run>,
 }
@@ -63,7 +63,7 @@ impl Mapping {
         let (loading, deal, spatial) = (&self.loading, self.deal, self.loading.spatial);
         self.total_bits = loading.total_bits();
         for ((block, lane, layer), power) in loading.places(deal).zip(loading.powers()) {
-            self.blocks[block].power[layer].0[lane] = power;
+            self.blocks[block].load.power[layer].0[lane] = power;
         }
         spatial.write_precoder(&loading.beams, &grid.spread, &mut self.precoder);
 
@@ -72,11 +72,12 @@ impl Mapping {
                 |lane, layer| deal.tone(index, lane).map_or(0, |tone| loading.bits[tone * spatial.layers + layer]);
             for layer in 0..spatial.layers {
                 block.constellations[layer] = Constellations::new(&std::array::from_fn(|lane| size(lane, layer)));
+                block.load.grid_energy[layer] = block.constellations[layer].grid_energy();
                 block.runs[layer]
                     .arrange(&std::array::from_fn(|lane| size(lane, layer_of(layer, lane, spatial.layers))));
             }
             for port in 0..spatial.ports() {
-                let amplitudes: [f32; LANES] = block.power[port.min(spatial.layers - 1)].0.map(f32::sqrt);
+                let amplitudes: [f32; LANES] = block.load.power[port.min(spatial.layers - 1)].0.map(f32::sqrt);
                 for part in precoder.iter_mut().take(spatial.tx_antennas).flat_map(|row| {
                     let entry = &mut row[port];
                     [&mut entry.re.0, &mut entry.im.0]

@@ -1,6 +1,7 @@
 //! The streaming receiver. Push samples in, then take each frame that they complete through its steps:
 //! [`find_frame`](Receiver::find_frame), [`measure`](Receiver::measure), and its control section and payload.
 
+use std::f64::consts::{PI, TAU};
 use std::ops::Range;
 
 use super::alignment::{Aligner, Alignment, REACH_SAMPLES};
@@ -13,7 +14,7 @@ use super::mapping::Mapping;
 use super::preamble::{self, PERIOD};
 use super::search::{Candidate, Search};
 use super::spectrum::Analyser;
-use super::tracking::Tracker;
+use super::tracking::{Rates, Tracker};
 use super::{ChannelEstimate, Header, Layout, Levels, Profile, Settings, wrapping};
 use crate::base::lanes::{Column, Complexes};
 use crate::base::{Complex32, Samples};
@@ -23,6 +24,8 @@ use crate::mimo::{self, Detection, Scheme, wsfc};
 
 /// The silence that the stream is taken to begin with.
 const LEAD_IN_SAMPLES: u64 = 1024;
+/// Between tones, as a share of the noise.
+const BEARABLE_LEAKAGE: f64 = 0.05;
 
 /// Decodes a payload. The plain [`Decoder`] does it in place; a pipeline may share it among threads.
 pub trait BlockDecoder: Send {
@@ -188,9 +191,7 @@ impl Receiver {
 
     fn read_header(&mut self, candidate: Candidate, opening: Layout) -> Option<Arrival> {
         let alignment = self.aligner.align(&self.input, candidate)?;
-        self.analyser.analyse(&self.grid, &self.input, alignment, opening.header().end);
-        self.tracker.correct(&self.grid, &mut self.analyser.spectrum);
-        self.estimator.update(&self.grid, &self.analyser.spectrum, opening, alignment.gain);
+        self.estimate_channel(alignment, opening, opening.header().end);
         self.demodulate(Part::Header, opening.header());
         let (mut bytes, room) = ([0; Header::BYTES], self.header_mapping.coded_bits(opening.header().len()));
         let soft = self.demodulator.soft_values(ROBUST_CODING.coded_bits(Header::BYTES), room);
@@ -210,19 +211,33 @@ impl Receiver {
     }
 
     /// Transforms the frame just found, and estimates its channel.
-    pub fn measure(&mut self, &Arrival { layout, alignment, .. }: &Arrival) {
-        self.analyser.analyse(&self.grid, &self.input, alignment, layout.symbols());
+    pub fn measure(&mut self, &Arrival { layout, mut alignment, .. }: &Arrival) {
+        let (symbol_samples, fft_size) =
+            (self.grid.profile.symbol_samples() as f64, self.grid.profile.fft_size() as f64);
+        for _ in 0..2 {
+            let rates = self.estimate_channel(alignment, layout, layout.symbols());
+            if self.channel().motion.is_none() {
+                // Samples went missing, so the next frame may have begun inside this one.
+                return self.search.resume_at(alignment.start + preamble::SAMPLES as u64);
+            }
+            self.tracker.remember(rates);
+            let residual_turns = f64::from(rates.common) / (TAU * symbol_samples);
+            alignment.carrier_turns_per_sample += residual_turns;
+            self.carrier_turns_per_sample = alignment.carrier_turns_per_sample;
+
+            // The pilots know the carrier better than the preamble did. If the tones leak for it, start again.
+            let leakage = (PI * residual_turns * fft_size).powi(2) / 3.0;
+            if leakage * f64::from(self.channel().snr) < BEARABLE_LEAKAGE {
+                break;
+            }
+        }
+    }
+
+    fn estimate_channel(&mut self, alignment: Alignment, layout: Layout, symbols: usize) -> Rates {
+        self.analyser.analyse(&self.grid, &self.input, alignment, symbols);
         let rates = self.tracker.correct(&self.grid, &mut self.analyser.spectrum);
         self.estimator.update(&self.grid, &self.analyser.spectrum, layout, alignment.gain);
-        if self.estimator.estimate.motion.is_some() {
-            self.tracker.remember(rates);
-            let residual =
-                f64::from(rates.common) / (std::f64::consts::TAU * self.grid.profile.symbol_samples() as f64);
-            self.carrier_turns_per_sample = alignment.carrier_turns_per_sample + residual;
-        } else {
-            // Samples went missing, so the next frame may have begun inside this one.
-            self.search.resume_at(alignment.start + preamble::SAMPLES as u64);
-        }
+        rates
     }
 
     fn demodulate(&mut self, part: Part, symbols: Range<usize>) {

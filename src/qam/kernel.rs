@@ -46,6 +46,11 @@ impl Constellations {
         }
     }
 
+    /// At least 1, even in a lane with no bits.
+    pub fn grid_energy(&self) -> Reals {
+        Reals(self.to_grid.0.map(|scale| scale * scale))
+    }
+
     /// Takes over the lanes of `other` in which `chosen` is not zero.
     #[inline(always)]
     pub fn adopt<S: Simd>(&mut self, other: &Self, chosen: Real<S>) {

@@ -8,7 +8,8 @@ use crate::base::simd::Isa;
 use crate::coding::Code;
 use crate::link::Design;
 use crate::loading::Loading;
-use crate::mimo::{self, Detection, Forecast, Propagation, Scheme, Spatial, Spread, matrix};
+use crate::mimo::{self, Detection, Forecast, Load, Spatial, Spread, matrix};
+use crate::qam::{MAX_BITS, grid_energy};
 
 pub struct Appraiser {
     isa: Isa,
@@ -19,7 +20,7 @@ pub struct Appraiser {
     spatial: Spatial,
     precoder: Vec<Matrices>,
     port_gram: Vec<Matrices>,
-    power_blocks: Vec<Column<Reals>>,
+    loads: Vec<Load>,
     snr_blocks: Vec<Column<Reals>>,
     /// The last prediction, indexed by `tone * layers + layer`.
     snrs: Vec<f32>,
@@ -38,7 +39,7 @@ impl Appraiser {
             spatial: Spatial::spread(1),
             precoder: vec![Matrices::default(); deal.blocks],
             port_gram: vec![Matrices::default(); deal.blocks],
-            power_blocks: vec![Column::default(); deal.blocks],
+            loads: vec![Load::default(); deal.blocks],
             snr_blocks: vec![Column::default(); deal.blocks],
             snrs: Vec::with_capacity(deal.tones * MAX_ANTENNAS),
         }
@@ -56,31 +57,40 @@ impl Appraiser {
         matrix::project(self.isa, &forecast.gram, &self.precoder, shape, &mut self.port_gram);
     }
 
-    pub fn set_powers(&mut self, mut powers: impl Iterator<Item = f32>) {
+    /// The SNRs of cells with these `powers`, were their bits chosen to suit them.
+    pub fn snrs_for_powers(&mut self, powers: impl Iterator<Item = f32>, margin_per_layer: f32) -> &[f32] {
+        // Only with no code are decisions at the threshold reliable enough to be cancelled.
+        let trust = f32::from(self.code == Code::None);
+        self.set_cells(powers.map(|power| (power, power)));
+        self.predict(Some(trust), margin_per_layer)
+    }
+
+    /// The SNRs of the cells of `loading`, whose scheme and beams it was aimed with.
+    pub fn snrs_for_loading(&mut self, loading: &Loading) -> &[f32] {
+        let energies: [f32; MAX_BITS as usize + 1] =
+            std::array::from_fn(|bits| grid_energy(bits as u8).max(1.0) as f32);
+        self.set_cells(loading.powers().zip(loading.bits.iter().map(|&bits| energies[usize::from(bits)])));
+        self.predict(None, 1.0)
+    }
+
+    pub fn last_snrs(&self) -> &[f32] {
+        &self.snrs
+    }
+
+    /// Each cell is its power and its grid energy.
+    fn set_cells(&mut self, mut cells: impl Iterator<Item = (f32, f32)>) {
         for (block, lane) in self.deal.places() {
-            for (layer, power) in self.power_blocks[block].iter_mut().zip(powers.by_ref().take(self.spatial.layers)) {
-                layer.0[lane] = power;
+            let load = &mut self.loads[block];
+            for (layer, (power, energy)) in cells.by_ref().take(self.spatial.layers).enumerate() {
+                (load.power[layer].0[lane], load.grid_energy[layer].0[lane]) = (power, energy.max(1e-6));
             }
         }
     }
 
-    /// The share of cancellation's gain that wrong decisions take back. A stronger code works where more are wrong.
-    pub fn leak(&self) -> f32 {
-        match self.code {
-            _ if self.spatial.scheme == Some(Scheme::Wsfc) => 0.0,
-            Code::None => 0.0,
-            Code::Conv => 0.45,
-            Code::Ldpc => 0.7,
-        }
-    }
-
-    pub fn snrs(&mut self) -> &[f32] {
-        self.snrs_with(Propagation { leak: self.leak(), margin_per_layer: 1.0 })
-    }
-
-    pub fn snrs_with(&mut self, propagation: Propagation) -> &[f32] {
-        let detection = Detection::new(self.spatial, &self.mimo);
-        detection.predict(self.isa, &self.port_gram, &self.power_blocks, propagation, &mut self.snr_blocks);
+    fn predict(&mut self, trust: Option<f32>, margin_per_layer: f32) -> &[f32] {
+        let mut detection = Detection::new(self.spatial, &self.mimo);
+        detection.cancelling.trust = detection.cancelling.trust.or(trust);
+        detection.predict(self.isa, &self.port_gram, &self.loads, margin_per_layer, &mut self.snr_blocks);
         self.snrs.resize(self.deal.tones * self.spatial.layers, 0.0);
         for ((block, lane), snrs) in self.deal.places().zip(self.snrs.chunks_exact_mut(self.spatial.layers)) {
             snrs.iter_mut().zip(&self.snr_blocks[block]).for_each(|(snr, layer)| *snr = layer.0[lane]);

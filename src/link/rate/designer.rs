@@ -9,7 +9,7 @@ use crate::base::{MAX_ANTENNAS, from_db, to_db};
 use crate::coding::{Code, CodeRate, Coding};
 use crate::link::Design;
 use crate::loading::{self, Algorithm, Allocation, Allocator, Bin, InformationLoader, Loading, Mode, Problem, Table};
-use crate::mimo::{BeamChooser, Forecast, Propagation, Scheme};
+use crate::mimo::{BeamChooser, Forecast, Scheme};
 use crate::qam::MAX_BITS;
 
 /// Water-filling is flat around its optimum, so coarse steps lose little and feed back cheaply.
@@ -103,9 +103,8 @@ impl Designer {
 
     /// The slack of `loading` on the channel that the appraiser last looked at, aimed with its beams.
     pub fn slack_db(&mut self, loading: &Loading) -> f32 {
-        self.appraiser.set_powers(loading.powers());
         self.bins.clear();
-        self.bins.extend(self.appraiser.snrs().iter().map(|&snr| Bin::of(snr)));
+        self.bins.extend(self.appraiser.snrs_for_loading(loading).iter().map(|&snr| Bin::of(snr)));
         let mode = self.modes.iter().find(|mode| mode.coding == loading.coding).unwrap_or(&self.modes[0]);
         mode.slack_db(&loading.bits, &self.bins)
     }
@@ -116,7 +115,7 @@ impl Designer {
         let qpsk = margin * sturdiest.thresholds[2] as f32;
         let reach = Reach {
             gap: qpsk / ((2.0 * sturdiest.coding.efficiency()).exp2() - 1.0) as f32,
-            least_snr: 0.45 * qpsk,
+            least_snr: 0.6 * qpsk,
             most_snr: 1.6 * margin * fastest.thresholds[usize::from(MAX_BITS)] as f32,
         };
         if may_shed && loading.spatial.scheme != Some(Scheme::Svd) {
@@ -133,8 +132,7 @@ impl Designer {
         for _ in 0..ATTEMPTS {
             let powered = |loading: &Loading| loading.bits.iter().filter(|&&bits| bits > 0).count();
             let before = powered(loading);
-            self.appraiser.set_powers(loading.powers());
-            let snrs = self.appraiser.snrs_with(Propagation { leak: self.appraiser.leak(), margin_per_layer });
+            let snrs = self.appraiser.snrs_for_powers(loading.powers(), margin_per_layer);
             self.bins.clear();
             self.bins.extend(snrs.iter().map(|snr| Bin::of(snr / margin)));
             copy_group_centres(&mut self.bins, layers, group_tones);

@@ -7,7 +7,7 @@ const FADING_SCATTER: f32 = 0.4;
 /// How much of its own size, and of each surprise, the estimate may move by in a frame.
 const AGILITY: f32 = 0.04;
 /// The share of goodput that ageing takes, for each square radian of Doppler in a frame.
-const AGEING_COST: f32 = 0.3;
+const AGEING_COST: f32 = 1.2;
 /// The most that the channel's curve may stray from a straight line through the frame, over the noise.
 const CURVATURE_BUDGET: f32 = 0.15;
 const LEAST_PAYLOAD_SYMBOLS: usize = 4;

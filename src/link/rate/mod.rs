@@ -111,8 +111,7 @@ impl RateControl {
         channel.forecast(0.0, 0.0, &mut self.forecast);
         appraiser.aim(loading);
         appraiser.look(&self.forecast);
-        appraiser.set_powers(std::iter::repeat((loading.spatial.layers as f32).recip()));
-        appraiser.snrs()
+        appraiser.snrs_for_powers(std::iter::repeat((loading.spatial.layers as f32).recip()), 1.0)
     }
 
     /// The number for the next loading: never 0, nor one that is `taken`.

@@ -2,7 +2,6 @@
 
 use super::appraiser::Appraiser;
 use crate::base::MAX_ANTENNAS;
-use crate::mimo::Propagation;
 
 /// The range of SNRs that the modes on offer can use, with the margin in it.
 #[derive(Clone, Copy)]
@@ -32,8 +31,7 @@ impl PowerPlanner {
     pub fn measure(&mut self, appraiser: &mut Appraiser, layers: usize, margin_per_layer: f32) {
         self.powers.clear();
         self.powers.resize(self.merits.len() * layers, (layers as f32).recip());
-        appraiser.set_powers(self.powers.iter().copied());
-        let snrs = appraiser.snrs_with(Propagation { leak: appraiser.leak(), margin_per_layer });
+        let snrs = appraiser.snrs_for_powers(self.powers.iter().copied(), margin_per_layer);
         self.gains.clear();
         self.gains.extend(snrs.iter().map(|snr| snr * layers as f32));
     }
@@ -45,17 +43,16 @@ impl PowerPlanner {
             *best = gains.iter().map(|gain| merit(gain / layers as f32)).product();
         }
         for kept in (1..layers).rev() {
-            // Cancellation flatters the layers that come last, so the weakest is judged without it.
-            let linear = appraiser.snrs_with(Propagation { leak: 1.0, margin_per_layer: 1.0 });
-            for (powers, snrs) in self.powers.chunks_exact_mut(layers).zip(linear.chunks_exact(layers)) {
+            let before = appraiser.last_snrs();
+            for (powers, snrs) in self.powers.chunks_exact_mut(layers).zip(before.chunks_exact(layers)) {
                 let weakest =
                     (0..layers).filter(|&layer| powers[layer] > 0.0).min_by(|&a, &b| snrs[a].total_cmp(&snrs[b]));
                 for (layer, power) in powers.iter_mut().enumerate().filter(|(_, power)| **power > 0.0) {
                     *power = if Some(layer) == weakest { 0.0 } else { (kept as f32).recip() };
                 }
             }
-            appraiser.set_powers(self.powers.iter().copied());
-            let tones = self.gains.chunks_exact_mut(layers).zip(appraiser.snrs().chunks_exact(layers));
+            let after = appraiser.snrs_for_powers(self.powers.iter().copied(), 1.0);
+            let tones = self.gains.chunks_exact_mut(layers).zip(after.chunks_exact(layers));
             for ((gains, snrs), best) in tones.zip(&mut self.merits) {
                 let with_fewer: f32 = snrs.iter().map(|&snr| merit(snr)).product();
                 if with_fewer > *best {
