@@ -98,10 +98,27 @@ impl Flowgraph {
             let cause = "direct feedback stays inside one process, and roles a and b are two. Use air or udp";
             return Err(self.refuse("link.feedback", cause));
         }
+        if self.link.role != Role::Loopback && self.link.feedback == FeedbackPath::Udp {
+            self.check_feedback_addresses()?;
+        }
         if self.mimo.scheme == Some(Scheme::Wsfc) && self.link.code != Code::Conv {
             return Err(self.refuse("coding.code", "wsfc cancels layers inside a Viterbi decoder, so it needs conv"));
         }
         Ok(())
+    }
+
+    fn check_feedback_addresses(&self) -> Result<()> {
+        let (own, peer) = self.link.feedback_addresses();
+        let cause = if own == peer {
+            format!("feedback would go from {own} to itself, and not to the far end")
+        } else if own.is_ipv4() != peer.is_ipv4() || own.ip().is_loopback() && !peer.ip().is_loopback() {
+            format!(
+                "feedback leaves from link.feedback_listen, and {own} cannot reach {peer}: give an address that can"
+            )
+        } else {
+            return Ok(());
+        };
+        Err(self.refuse_given(&["link.feedback_listen", "link.feedback_peer"], cause))
     }
 
     fn check_scheme(&self) -> Result<()> {

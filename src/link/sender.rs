@@ -92,9 +92,13 @@ impl Sender {
         self.outbox.read_ahead(1)
     }
 
-    /// Whether a report for this stream has come at all.
-    pub fn has_listener(&self) -> bool {
-        self.listener.is_some()
+    /// How much of the present stream is known to have arrived.
+    pub fn bytes_acknowledged(&self) -> u64 {
+        self.outbox.acknowledged()
+    }
+
+    pub fn symbol_samples(&self) -> usize {
+        self.transmitter.profile().symbol_samples()
     }
 
     /// Takes all that was sent for delivered, where there is no way back.

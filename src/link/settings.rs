@@ -1,5 +1,7 @@
 //! What a flowgraph can say about the link.
 
+use std::net::{Ipv4Addr, SocketAddr};
+
 use strum::{EnumString, IntoStaticStr, VariantNames};
 
 use crate::coding::{Code, CodeRate};
@@ -33,6 +35,9 @@ pub enum Duplex {
 pub struct Settings {
     pub role: Role,
     pub feedback: FeedbackPath,
+    /// This end's socket for `udp` feedback, and the far end's. `None` is the role's port on loopback.
+    pub feedback_listen: Option<SocketAddr>,
+    pub feedback_peer: Option<SocketAddr>,
     pub duplex: Duplex,
     pub code: Code,
     /// `None` lets the receiver choose it with the loading.
@@ -53,11 +58,25 @@ pub struct Settings {
     pub give_up_s: f64,
 }
 
+impl Settings {
+    /// The ports on which `a` and `b` listen for feedback, unless told otherwise.
+    const FEEDBACK_PORTS: [u16; 2] = [28_701, 28_702];
+
+    /// This station's address for `udp` feedback, and the other's.
+    pub fn feedback_addresses(&self) -> (SocketAddr, SocketAddr) {
+        let usual = |of_b: bool| (Ipv4Addr::LOCALHOST, Self::FEEDBACK_PORTS[usize::from(of_b)]).into();
+        let is_b = self.role == Role::B;
+        (self.feedback_listen.unwrap_or(usual(is_b)), self.feedback_peer.unwrap_or(usual(!is_b)))
+    }
+}
+
 impl Default for Settings {
     fn default() -> Self {
         Self {
             role: Role::Loopback,
             feedback: FeedbackPath::Direct,
+            feedback_listen: None,
+            feedback_peer: None,
             duplex: Duplex::Fdd,
             code: Code::Ldpc,
             code_rate: None,

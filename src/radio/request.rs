@@ -34,6 +34,11 @@ impl Request {
         Ok(())
     }
 
+    /// Whether this is our file device with nothing to play, so that no answer can ever come.
+    pub fn has_no_way_back(&self) -> bool {
+        self.device_arguments().is_ok_and(|it| it.get("driver") == Some("tonefill_file") && it.get("rx").is_none())
+    }
+
     pub(super) fn device_arguments(&self) -> Result<Arguments> {
         let arguments = Arguments::parse("radio.device", &self.radio.device)?;
         if arguments.is_empty() {

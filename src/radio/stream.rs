@@ -12,6 +12,10 @@ pub struct Radio {
     pub sample_rate_hz: f64,
     /// How far ahead of the newest received sample a burst must be scheduled to be on time.
     pub lead_samples: u64,
+    /// The usual length of a received block.
+    pub block_samples: usize,
+    /// Whether its time stands still while nothing is received, as no real radio's does.
+    pub waits_for_host: bool,
 }
 
 /// Running counts of what went wrong in one half of a radio.

@@ -1,5 +1,6 @@
 //! The keys of the waveform and of the loop around it.
 
+use super::outside::Socket;
 use crate::base::MAX_ANTENNAS;
 use crate::base::text::Unit::{Decibels, Hertz, Ratio, Seconds};
 use crate::coding::Code;
@@ -113,8 +114,14 @@ pub fn loading() -> Vec<Key> {
     ]
 }
 
-const BOTH_WAYS: Condition = Condition("link.role a or b, or link.feedback air", |f| {
-    f.link.role != Role::Loopback || f.link.feedback == FeedbackPath::Air
+const BOTH_WAYS: Condition = Condition("link.role a or b, or link.feedback air on the emulator", |f| {
+    f.link.role != Role::Loopback || f.link.feedback == FeedbackPath::Air && f.radio.is_emulator()
+});
+const TWO_SOCKETS: Condition = Condition("link.role a or b, and link.feedback udp", |f| {
+    f.link.role != Role::Loopback && f.link.feedback == FeedbackPath::Udp
+});
+const IN_STEP: Condition = Condition("link.feedback direct or udp, with link.role loopback on the emulator", |f| {
+    f.link.feedback != FeedbackPath::Air && f.link.role == Role::Loopback && f.radio.is_emulator()
 });
 
 pub fn link() -> Vec<Key> {
@@ -127,6 +134,12 @@ pub fn link() -> Vec<Key> {
             .help("Which end this process is. With loopback it is both."),
         Key::new("link.feedback", named(), |f| &mut f.link.feedback)
             .help("How feedback returns. Direct is inside the process."),
+        Key::new("link.feedback_listen", or_auto(Socket), |f| &mut f.link.feedback_listen)
+            .help("Where feedback arrives. Auto is port 28701 on loopback for role a, and 28702 for b.")
+            .only_with(TWO_SOCKETS),
+        Key::new("link.feedback_peer", or_auto(Socket), |f| &mut f.link.feedback_peer)
+            .help("The far end's link.feedback_listen. Auto is the other role's port on loopback.")
+            .only_with(TWO_SOCKETS),
         Key::new("link.duplex", named(), |f| &mut f.link.duplex)
             .help("Whether the two directions have a frequency each, or take turns on one.")
             .only_with(BOTH_WAYS),
@@ -140,7 +153,7 @@ pub fn link() -> Vec<Key> {
             .help("SNR kept in hand over what each mode needs. Auto learns it from packet errors."),
         Key::new("link.feedback_delay", Whole(1..=32), |f| &mut f.link.feedback_delay_frames)
             .help("Frames sent between a frame and the first one to use its feedback.")
-            .only_with(Condition("link.feedback direct", |f| f.link.feedback == FeedbackPath::Direct)),
+            .only_with(IN_STEP),
         Key::new("link.feedback_loss", Real(0.0..=1.0, Ratio), |f| &mut f.link.feedback_loss)
             .help("The share of feedback messages that is dropped on purpose."),
         Key::new("link.give_up_s", Real(0.01..=1e6, Seconds), |f| &mut f.link.give_up_s)

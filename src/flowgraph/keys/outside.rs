@@ -1,7 +1,11 @@
 //! The keys of the radio and of the traffic.
 
+use std::net::SocketAddr;
+
+use serde_json::Value;
+
 use crate::base::text::Unit::{Decibels, Hertz, Milliseconds, Seconds};
-use crate::flowgraph::format::{DeviceArguments, FilePath, Parsed, Real, Text, Whole, or_auto, or_none};
+use crate::flowgraph::format::{DeviceArguments, FilePath, Format, Input, Parsed, Real, Text, Whole, or_auto, or_none};
 use crate::flowgraph::key::{Condition, Key};
 use crate::link::{Duplex, Role};
 use crate::traffic::{InterfaceAddress, UdpAddress};
@@ -9,6 +13,9 @@ use crate::traffic::{InterfaceAddress, UdpAddress};
 const DEVICE: Condition = Condition("a SoapySDR radio.device", |f| !f.radio.is_emulator());
 const TIMED: Condition = Condition("a SoapySDR radio.device, or link.role a or b", |f| {
     !f.radio.is_emulator() || f.link.role != Role::Loopback
+});
+const PADDED: Condition = Condition("a SoapySDR radio.device, or link.role a or b and link.duplex tdd", |f| {
+    !f.radio.is_emulator() || f.link.role != Role::Loopback && f.link.duplex == Duplex::Tdd
 });
 const TWO_CARRIERS: Condition = Condition("a SoapySDR radio.device, link.role a or b, and link.duplex fdd", |f| {
     !f.radio.is_emulator() && f.link.role != Role::Loopback && f.link.duplex == Duplex::Fdd
@@ -55,7 +62,7 @@ pub fn radio() -> Vec<Key> {
             .only_with(TIMED),
         Key::new("radio.burst_padding_s", Real(0.0..=0.01, Seconds), |f| &mut f.radio.burst_padding_s)
             .help("Silence before a burst, in which a transmitter settles.")
-            .only_with(TIMED),
+            .only_with(PADDED),
         Key::new("radio.air", NAME, |f| &mut f.radio.air)
             .help("The emulated air that two stations share: a name, or a folder if it holds a `/`.")
             .only_with(SHARED_AIR),
@@ -70,6 +77,25 @@ const UDP: Parsed<UdpAddress> = Parsed("a port on loopback, ADDRESS:PORT", |addr
 const NETWORK: Parsed<InterfaceAddress> =
     Parsed("ADDRESS/PREFIX", |interface| format!("{}/{}", interface.address, interface.prefix_bits));
 const TUN: Condition = Condition("a traffic.tun", |f| f.traffic.tun.is_some());
+
+/// The same as [`UDP`], for settings that hold a plain address.
+pub struct Socket;
+
+impl Format for Socket {
+    type Value = SocketAddr;
+
+    fn parse(&self, input: &Input) -> Result<SocketAddr, String> {
+        UDP.parse(input).map(|address| address.0)
+    }
+
+    fn show(&self, address: &SocketAddr) -> Value {
+        UDP.show(&UdpAddress(*address))
+    }
+
+    fn describe(&self) -> String {
+        UDP.describe()
+    }
+}
 
 pub fn traffic() -> Vec<Key> {
     vec![
@@ -87,8 +113,8 @@ pub fn traffic() -> Vec<Key> {
             .only_with(TUN),
         Key::new("traffic.queue_ms", Real(1.0..=1e4, Milliseconds), |f| &mut f.traffic.queue_ms)
             .help("How long datagrams may queue for the link before some are dropped.")
-            .only_with(Condition("a traffic.tun or traffic.udp_listen", |f| {
-                f.traffic.tun.is_some() || f.traffic.udp_listen.is_some()
+            .only_with(Condition("a traffic.tun, traffic.udp_listen or traffic.udp_forward", |f| {
+                f.traffic.tun.is_some() || f.traffic.udp_listen.or(f.traffic.udp_forward).is_some()
             })),
     ]
 }

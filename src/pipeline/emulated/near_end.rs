@@ -7,8 +7,9 @@ use super::Parcel;
 use super::reverse::ReplyListener;
 use crate::base::Result;
 use crate::flowgraph::Flowgraph;
-use crate::link::{Identity, SendCounts, Sender, Source};
+use crate::link::{self, Identity, SendCounts, Sender, Source};
 use crate::pipeline::Run;
+use crate::pipeline::station::FeedbackSocket;
 use crate::pipeline::stopwatch::Stopwatch;
 
 /// Silence after each frame, which lets its last echo out of the channel before the next frame is made.
@@ -19,6 +20,9 @@ const IDLE_INTERVAL_S: f64 = 2e-3;
 pub struct NearEnd {
     sender: Sender,
     reply_listener: Option<ReplyListener>,
+    /// Held until the first report, for which the socket of `udp` feedback is opened.
+    unopened: Option<link::Settings>,
+    socket: Option<FeedbackSocket>,
     feedback_loss: f64,
     random: Xoshiro256PlusPlus,
     now_sample: u64,
@@ -44,6 +48,8 @@ impl NearEnd {
         Self {
             sender: Sender::new(phy, link, Identity { station: 0, nonce: run.seed as u32 }, source),
             reply_listener,
+            unopened: Some(link.clone()),
+            socket: None,
             feedback_loss: link.feedback_loss,
             random: Xoshiro256PlusPlus::seed_from_u64(!run.seed),
             now_sample: 0,
@@ -70,6 +76,7 @@ impl NearEnd {
         if let Some(listener) = &mut self.reply_listener {
             self.wait_samples = listener.listen(parcel)?;
         }
+        self.pass_through_socket(&mut parcel.report)?;
         let before = self.counts().bytes_acknowledged;
         if !parcel.report.is_empty() && !self.random.random_bool(self.feedback_loss) {
             self.sender.hear(&parcel.report, self.now_sample)?;
@@ -79,6 +86,17 @@ impl NearEnd {
             self.progressed_at_sample = self.now_sample;
         }
         self.cpu_seconds += stopwatch.lap();
+        Ok(())
+    }
+
+    fn pass_through_socket(&mut self, report: &mut Vec<u8>) -> Result<()> {
+        if let Some(link) = self.unopened.take() {
+            self.socket = FeedbackSocket::open(&link)?.map(FeedbackSocket::waiting).transpose()?;
+        }
+        if let Some(socket) = self.socket.as_mut().filter(|_| !report.is_empty()) {
+            socket.send(report);
+            socket.receive().unwrap_or_default().clone_into(report);
+        }
         Ok(())
     }
 

@@ -71,8 +71,14 @@ fn assemble(request: &Request, peer: Option<Peer>, emulator: Option<Emulator>) -
         rx_sample: 0,
         pace: Pace { block_time, due: Instant::now() },
     };
-    let (sample_rate_hz, lead_samples) = (request.sample_rate_hz, lead_samples(request));
-    Radio { tx: Box::new(transmitter), rx: Box::new(receiver), sample_rate_hz, lead_samples }
+    Radio {
+        tx: Box::new(transmitter),
+        rx: Box::new(receiver),
+        sample_rate_hz: request.sample_rate_hz,
+        lead_samples: lead_samples(request),
+        block_samples: block_samples(request),
+        waits_for_host: true,
+    }
 }
 
 struct Receiver {

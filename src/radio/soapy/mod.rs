@@ -26,7 +26,8 @@ use tx::Transmitter;
 const DEFAULT_LEAD_S: f64 = 0.01;
 
 pub fn open(request: &Request) -> Result<Radio> {
-    let device = connect(&request.device_arguments()?)?;
+    let arguments = request.device_arguments()?;
+    let device = connect(&arguments)?;
     let (tx, rx) = (Side::new(&device, Direction::Tx, request)?, Side::new(&device, Direction::Rx, request)?);
     if tx.offered.channels + rx.offered.channels == 0 {
         return loop_inside(request);
@@ -47,7 +48,14 @@ pub fn open(request: &Request) -> Result<Radio> {
         return Err(Error::BadInput("link.duplex=tdd needs timestamps, and this radio gives none: use fdd".into()));
     }
     let transmitter = Transmitter::start(tx_stream, tx, clock.clone(), request.radio.burst_padding_s)?;
-    Ok(Radio { tx: Box::new(transmitter), rx: Box::new(receiver), sample_rate_hz, lead_samples: clock.lead_samples })
+    Ok(Radio {
+        block_samples: receiver.read_samples,
+        tx: Box::new(transmitter),
+        rx: Box::new(receiver),
+        sample_rate_hz,
+        lead_samples: clock.lead_samples,
+        waits_for_host: !arguments.may_name_a_real_radio(),
+    })
 }
 
 fn connect(arguments: &Arguments) -> Result<Device> {

@@ -24,7 +24,7 @@ const RETRY_PAUSE: Duration = Duration::from_millis(5);
 pub struct Receiver {
     stream: RxStream<Complex32>,
     clock: Arc<Clock>,
-    read_samples: usize,
+    pub read_samples: usize,
     /// What the last read gave, on every channel of the stream.
     piece: Samples,
     /// The time of that piece, if it came after a gap and must wait for the next block.
