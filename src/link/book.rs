@@ -12,6 +12,13 @@ const ROBUST_FRAME_S: f64 = 4e-3;
 /// ... but with at least this many symbols.
 const ROBUST_FRAME_LEAST_SYMBOLS: usize = 8;
 
+impl Settings {
+    /// The code of loading 0, which has one even if the link has none.
+    pub(super) fn robust_code(&self) -> Code {
+        if self.code == Code::None { Code::Conv } else { self.code }
+    }
+}
+
 pub struct Book {
     pages: Vec<Loading>,
     is_known: [bool; 256],
@@ -20,7 +27,7 @@ pub struct Book {
 impl Book {
     /// Knows only loading 0: QPSK on one spread layer, at rate 1/2.
     pub fn new(phy: &phy::Settings, link: &Settings) -> Self {
-        let code = if link.code == Code::None { Code::Conv } else { link.code };
+        let code = link.robust_code();
         let samples = ROBUST_FRAME_SAMPLES.min(ROBUST_FRAME_S * phy.sample_rate_hz) as usize;
         let frame_symbols =
             link.frame_symbols.unwrap_or((samples / phy.profile.symbol_samples()).max(ROBUST_FRAME_LEAST_SYMBOLS));

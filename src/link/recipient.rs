@@ -152,7 +152,7 @@ impl Recipient {
 
     /// The loading that the last report asked for.
     pub fn loading_issued(&self) -> Option<&Loading> {
-        self.book.get(self.issued).filter(|_| self.counts.reports > 0)
+        self.book.get(self.issued).filter(|_| self.issued != 0)
     }
 
     pub fn bytes_delivered(&self) -> u64 {
@@ -258,11 +258,8 @@ impl Recipient {
         // A frame that lost its end shows too little to choose from, so the last choice stands.
         if channel.motion.is_some() {
             // The transmitter may keep the loading in use for as long as reports are lost.
-            let number = rate_control.next_number(&[header.loading, self.pinned]);
-            self.issued = rate_control.choose(number, arrival, channel).map_or(0, |loading| {
-                self.book.insert(number, loading);
-                number
-            });
+            self.issued = rate_control.next_number(&[header.loading, self.pinned]);
+            self.book.insert(self.issued, rate_control.choose(self.issued, arrival, channel));
         }
         let ack = self.inbox.ack(header.frame_number);
         let report =

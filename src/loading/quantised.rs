@@ -86,6 +86,18 @@ impl Loading {
         self.bits_per_symbol() * self.coding.efficiency()
     }
 
+    /// The OFDM symbols in one codeword of the block code, and the coded bits that they carry.
+    pub fn stride(&self) -> (usize, usize) {
+        let bits = self.total_bits();
+        self.spatial.block_code().map_or((1, bits), |code| (code.slots.len(), code.symbols * bits))
+    }
+
+    /// The bytes that fill so many payload symbols.
+    pub fn payload_bytes(&self, symbols: usize) -> usize {
+        let (slots, bits) = self.stride();
+        self.coding.bytes_that_fit(symbols / slots * bits)
+    }
+
     /// Quantises linear `powers`, whose mean for each tone is about 1. Cells with none repeat their neighbour's step.
     pub fn set_powers(&mut self, powers: impl Iterator<Item = f32>, step_half_db: u8) {
         let steps_per_octave = (2.0 * to_db(2.0)) as f32 / f32::from(step_half_db);

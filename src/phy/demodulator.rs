@@ -68,7 +68,7 @@ impl Demodulator {
 
     pub fn demodulate(&mut self, section: &Section) {
         let Section { mapping, estimate, .. } = *section;
-        let (slots, stride_bits) = mapping.stride();
+        let (slots, stride_bits) = mapping.stride;
         let codewords = section.symbols.len() / slots;
         if self.soft.len() < codewords * stride_bits + SLACK_BYTES {
             self.soft.resize(codewords * stride_bits + SLACK_BYTES, 0);

@@ -21,7 +21,8 @@ pub struct Mapping {
     pub blocks: Vec<BlockMapping>,
     /// Antennas by ports, with the layers' amplitudes in it.
     pub precoder: Vec<Matrices>,
-    total_bits: usize,
+    /// That of the loading, which takes a while to add up.
+    pub stride: (usize, usize),
 }
 
 impl Mapping {
@@ -33,7 +34,7 @@ impl Mapping {
             deal,
             blocks: vec![BlockMapping::default(); deal.blocks],
             precoder: vec![Matrices::default(); deal.blocks],
-            total_bits: 0,
+            stride: (1, 1),
         };
         mapping.rebuild(grid);
         mapping
@@ -61,7 +62,7 @@ impl Mapping {
 
     fn rebuild(&mut self, grid: &Grid) {
         let (loading, deal, spatial) = (&self.loading, self.deal, self.loading.spatial);
-        self.total_bits = loading.total_bits();
+        self.stride = loading.stride();
         for ((block, lane, layer), power) in loading.places(deal).zip(loading.powers()) {
             self.blocks[block].load.power[layer].0[lane] = power;
         }
@@ -88,20 +89,13 @@ impl Mapping {
         }
     }
 
-    /// OFDM symbols in one codeword of the block code, and the coded bits that they carry.
-    pub fn stride(&self) -> (usize, usize) {
-        self.spatial()
-            .block_code()
-            .map_or((1, self.total_bits), |code| (code.slots.len(), code.symbols * self.total_bits))
-    }
-
     pub fn coded_bits(&self, symbols: usize) -> usize {
-        let (slots, bits) = self.stride();
+        let (slots, bits) = self.stride;
         symbols / slots * bits
     }
 
     pub fn symbols_for(&self, coded_bits: usize) -> usize {
-        let (slots, bits) = self.stride();
+        let (slots, bits) = self.stride;
         coded_bits.div_ceil(bits) * slots
     }
 }

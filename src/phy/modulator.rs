@@ -65,7 +65,7 @@ impl Modulator {
 
     /// Sends `symbols` filled from `coded`, which goes on for [`SLACK_BYTES`](super::interleaver::SLACK_BYTES) more.
     pub fn send_section(&mut self, mapping: &Mapping, coded: &[u8], symbols: usize, out: &mut Samples) {
-        let (slots, stride_bits) = mapping.stride();
+        let (slots, stride_bits) = mapping.stride;
         for codeword in 0..symbols / slots {
             let coded = &coded[codeword * stride_bits..];
             vectorised!(self.isa, simd => match (mapping.spatial().layers, self.tx_antennas) {

@@ -1,1 +1,227 @@
+//! `run`: the whole loop through the emulator.
 
+use crate::support::{Folder, Outcome, random_bytes, shared};
+
+/// Each word of `keys` as a `--set` option.
+fn sets(keys: &str) -> String {
+    keys.split_whitespace().map(|key| format!(" --set {key}")).collect()
+}
+
+#[track_caller]
+fn carries_a_file(keys: &str, size: usize) -> Outcome {
+    let (folder, bytes) = (Folder::new(), random_bytes(size, 1));
+    folder.write("sent", &bytes);
+    let outcome = folder.run(&format!("run --fast --json --send sent --receive got{}", sets(keys)));
+    assert_eq!(outcome.status, Some(0), "{keys}: {}", outcome.stderr);
+    assert!(folder.read("got") == bytes, "{keys}");
+    outcome
+}
+
+/// Sums over runs with different seeds.
+struct Runs(Vec<Outcome>);
+
+impl Runs {
+    fn of(keys: &str, seconds: f64, seeds: u64) -> Self {
+        let run = |seed| {
+            Folder::new().run(&format!("--fast --json --seconds {seconds} --seed {seed}{}", sets(keys))).succeeds()
+        };
+        Self((1..=seeds).map(run).collect())
+    }
+
+    fn mean(&self, field: &str) -> f64 {
+        self.0.iter().map(|run| run.figure(field)).sum::<f64>() / self.0.len() as f64
+    }
+
+    fn goodput(&self) -> f64 {
+        self.mean("goodput_bits_per_sample")
+    }
+
+    fn per(&self) -> f64 {
+        self.mean("packets_lost") / self.mean("packets_sent")
+    }
+}
+
+#[test]
+fn a_file_crosses_with_any_antennas() {
+    for (tx, rx) in [(1, 1), (1, 2), (2, 1), (2, 2), (3, 2), (3, 3), (4, 4)] {
+        carries_a_file(&format!("phy.tx={tx} phy.rx={rx}"), 300_000);
+    }
+}
+
+#[test]
+fn a_file_crosses_with_any_tone_plan() {
+    let custom = [
+        "phy.fft_size=2048 phy.prefix_samples=128 phy.data_tones=1200 phy.pilots=16",
+        "phy.tones_off=[-3,22,40,41,42]",
+    ];
+    for keys in ["phy.profile=wlan64", "phy.profile=wimax256", "phy.profile=wimax512"].into_iter().chain(custom) {
+        carries_a_file(keys, 300_000);
+    }
+}
+
+#[test]
+fn a_file_crosses_poor_channels() {
+    for keys in [
+        "channel.snr_db=10 channel.doppler_hz=20",
+        "link.feedback_loss=0.333",
+        "channel.drop_every_s=0.003",
+        "channel.model=itu-pedestrian-b",
+        "channel.snr_db=2 phy.estimator=ls",
+        "link.feedback=air link.duplex=tdd phy.tx=1 link.packet_bytes=64",
+    ] {
+        carries_a_file(keys, 500_000);
+    }
+    carries_a_file("", 0);
+}
+
+#[test]
+fn a_file_crosses_with_each_scheme_on_its_own_precoder() {
+    for scheme in ["vblast", "svd", "stbc", "beam-alamouti", "wsfc", "multiuser"] {
+        for antennas in [2, 3, 4] {
+            let outcome = carries_a_file(&format!("mimo.scheme={scheme} phy.tx={antennas} phy.rx={antennas}"), 150_000);
+            assert_eq!(outcome.summary()["scheme"], scheme);
+        }
+    }
+    for keys in ["mimo.order=weakest-first", "mimo.filter=zf", "coding.code=none"] {
+        carries_a_file(&format!("mimo.scheme=vblast {keys}"), 150_000);
+    }
+}
+
+#[test]
+fn each_algorithm_carries_a_file_at_the_rate_asked_for() {
+    for algorithm in [
+        "mutual-information",
+        "fixed",
+        "greedy",
+        "levin-campello",
+        "chow",
+        "piazzo",
+        "ubaa",
+        "lagrange",
+        "subset",
+        "group-lambert",
+    ] {
+        for group in [1, 4] {
+            let keys = format!(
+                "mimo.scheme=vblast phy.profile=wlan64 loading.rate=192 loading.algorithm={algorithm} loading.group={group}"
+            );
+            assert_eq!(carries_a_file(&keys, 60_000).figure("bits_per_symbol"), 192.0, "{keys}");
+        }
+    }
+}
+
+#[test]
+fn least_power_is_quieter_and_still_delivers() {
+    let keys = "loading.algorithm=greedy loading.rate=400 channel.doppler_hz=0";
+    let [full, least] = ["", "loading.least_power=true"].map(|key| Runs::of(&format!("{keys} {key}"), 0.1, 1));
+    assert!(least.mean("level_dbfs") < full.mean("level_dbfs") - 6.0 && least.per() < 0.02);
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn a_file_crosses_each_measured_channel() {
+    for name in ["atheros_kitchen_2x2", "atheros_static_3x2", "intel_ap_3x2", "intel_selective_3x3"] {
+        carries_a_file(&format!("channel.trace={}", shared(&format!("channels/{name}.npy")).display()), 1_000_000);
+    }
+}
+
+#[test]
+fn goodput_reaches_its_share_of_capacity() {
+    for (keys, shares) in [("", [0.50, 0.57, 0.58]), ("mimo.scheme=vblast coding.code=conv", [0.30, 0.40, 0.42])] {
+        for (snr_db, share) in [10, 20, 30].into_iter().zip(shares) {
+            let runs = Runs::of(&format!("{keys} channel.snr_db={snr_db}"), 0.1, 6);
+            let reached = runs.goodput() / runs.mean("capacity_bits_per_sample");
+            assert!((share..1.0).contains(&reached), "{keys} at {snr_db} dB: {reached}");
+        }
+    }
+}
+
+#[test]
+fn losses_stay_under_twice_the_target_and_goodput_falls_with_doppler() {
+    for snr_db in [5, 30] {
+        let runs = [0, 30, 150]
+            .map(|doppler| Runs::of(&format!("channel.snr_db={snr_db} channel.doppler_hz={doppler}"), 1.0, 1));
+        assert!(runs.iter().all(|run| run.per() < 0.02), "{snr_db} dB: {:?}", runs.each_ref().map(Runs::per));
+        let shares = runs.map(|run| run.goodput() / run.mean("capacity_bits_per_sample"));
+        assert!(shares[0] > shares[1] && shares[1] > shares[2] && shares[2] > 0.5 * shares[0], "{shares:?}");
+    }
+}
+
+#[test]
+fn the_target_sets_the_losses() {
+    let [loose, strict] = [0.1, 0.002].map(|per| Runs::of(&format!("link.target_per={per}"), 1.0, 1).per());
+    assert!((0.02..0.2).contains(&loose) && strict < 0.004, "{loose}, {strict}");
+}
+
+#[test]
+fn auto_keeps_up_with_the_best_scheme_whether_feedback_is_fresh_or_stale() {
+    for keys in ["channel.snr_db=20", "channel.snr_db=5 channel.doppler_hz=150 link.feedback_delay=16"] {
+        let goodput =
+            |scheme: &str| Runs::of(&format!("phy.sample_rate=10e6 mimo.scheme={scheme} {keys}"), 1.0, 1).goodput();
+        let best = ["vblast", "svd", "stbc", "beam-alamouti"].map(goodput).into_iter().fold(0.0, f64::max);
+        assert!(goodput("auto") > 0.95 * best, "{keys}: {} against {best}", goodput("auto"));
+    }
+}
+
+#[test]
+fn losses_are_back_at_the_target_a_tenth_of_a_second_after_a_drop() {
+    // A seeded run repeats, so the longer one goes on from where the shorter one stopped.
+    let [early, late] =
+        [0.3, 0.8].map(|seconds| Runs::of("channel.snr_step_db=-15 channel.snr_step_at_s=0.2", seconds, 2));
+    let after = |field| late.mean(field) - early.mean(field);
+    assert!(early.mean("packets_lost") > 40.0, "the drop must have cost something");
+    assert!(after("packets_lost") < 0.01 * after("packets_sent"));
+}
+
+#[test]
+fn the_margin_follows_real_errors_where_the_signal_looks_strong() {
+    let faults = "channel.rx_iq_gain_db=1 channel.rx_iq_phase_deg=3 channel.phase_noise_hz=30 channel.clip_db=-6";
+    let runs = Runs::of(&format!("channel.snr_db=40 {faults}"), 1.0, 1);
+    assert!(runs.per() < 0.02 && runs.goodput() > 4.0, "{}, {}", runs.per(), runs.goodput());
+}
+
+#[test]
+fn drifting_oscillators_are_followed_with_long_frames_and_dense_constellations() {
+    let runs = Runs::of(
+        "channel.snr_db=35 channel.doppler_hz=0 channel.drift_ppm_per_s=80 channel.drift_limit_ppm=10",
+        0.5,
+        1,
+    );
+    assert!(runs.per() < 0.02 && runs.goodput() > 11.0, "{}, {}", runs.per(), runs.goodput());
+}
+
+#[test]
+fn feedback_over_the_air_keeps_most_of_the_goodput() {
+    let direct = Runs::of("", 0.2, 2).goodput();
+    for duplex in ["fdd", "tdd"] {
+        assert!(
+            Runs::of(&format!("link.feedback=air link.duplex={duplex}"), 0.2, 2).goodput() > 0.75 * direct,
+            "{duplex}"
+        );
+    }
+}
+
+#[test]
+fn larger_groups_need_less_feedback() {
+    let bits = [1, 4, 16].map(|group| {
+        Runs::of(&format!("mimo.scheme=vblast loading.algorithm=greedy loading.group={group}"), 0.05, 1)
+            .mean("feedback_bits_per_frame")
+    });
+    assert!(bits[0] > bits[1] && bits[1] > bits[2], "{bits:?}");
+}
+
+#[test]
+fn a_seeded_run_repeats_exactly_and_another_seed_differs() {
+    let figures = |seed: u64| {
+        let mut summary = Folder::new()
+            .run(&format!("--fast --json --seconds 0.1 --seed {seed} --set link.feedback_loss=0.2"))
+            .summary();
+        summary
+            .as_object_mut()
+            .unwrap()
+            .retain(|field, _| !["cpu_seconds", "wall_seconds", "stage_seconds"].contains(&field.as_str()));
+        summary
+    };
+    assert_eq!(figures(7), figures(7));
+    assert_ne!(figures(7), figures(8));
+}

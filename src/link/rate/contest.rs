@@ -12,16 +12,28 @@ const MOST_CONTENDERS: usize = 7;
 /// A rival must carry this much more to take over, which keeps equals from trading places.
 const WINNING_RATIO: f32 = 1.015;
 /// The weight of each comparison in a rival's standing.
-const COMPARISON_WEIGHT: f32 = 0.125;
+const COMPARISON_WEIGHT: f32 = 1.0 / 16.0;
 
 pub struct Contender {
     /// Its latest loading.
     pub loading: Loading,
     pub shortfall: Shortfall,
     pub trial: Option<Trial>,
-    /// What it carries over what the incumbent does, and how many comparisons that rests on.
-    standing: f32,
+    record: Record,
+}
+
+/// What a rival and the incumbent were worth on the same channels, on average.
+#[derive(Clone, Copy, Default)]
+struct Record {
+    rival: f32,
+    incumbent: f32,
     comparisons: f32,
+}
+
+impl Record {
+    fn standing(self) -> f32 {
+        self.rival / self.incumbent.max(f32::MIN_POSITIVE)
+    }
 }
 
 /// A rival's loading that waits for the frame that it would have been used on.
@@ -55,8 +67,7 @@ impl Contest {
             },
             shortfall: Shortfall::default(),
             trial: None,
-            standing: 1.0,
-            comparisons: 0.0,
+            record: Record::default(),
         };
         let mut contest = Self {
             contenders: (0..MOST_CONTENDERS).map(contender).collect(),
@@ -112,41 +123,37 @@ impl Contest {
         (self.count, self.incumbent, self.tx_antennas) = (0, 0, tx_antennas);
         for (contender, spatial) in self.contenders.iter_mut().zip(spatials) {
             contender.loading.spatial = spatial;
-            (contender.shortfall, contender.trial, contender.standing, contender.comparisons) =
-                (Shortfall::default(), None, 1.0, 0.0);
+            (contender.shortfall, contender.trial, contender.record) = Default::default();
             self.count += 1;
         }
     }
 
-    /// Notes that `rival` was worth `ratio` times the incumbent on one channel.
-    pub fn compare(&mut self, rival: usize, ratio: f32) {
-        let rival = &mut self.contenders[rival];
-        rival.comparisons += 1.0;
-        rival.standing += rival.comparisons.recip().max(COMPARISON_WEIGHT) * (ratio.min(2.0) - rival.standing);
-    }
-
     /// Whether `rival` is due a new loading on this `frame`. Those far behind are tried less often, to save time.
     pub fn is_due(&self, rival: usize, frame: u64) -> bool {
-        let Contender { standing, comparisons, trial, .. } = self.contenders[rival];
-        let period = if standing > 0.95 {
-            4
-        } else if standing > 0.75 {
-            8
-        } else {
-            16
+        let Contender { record, trial, .. } = self.contenders[rival];
+        let period = match record.standing() {
+            _ if record.comparisons < 8.0 => 1,
+            0.93.. => 3,
+            0.75.. => 8,
+            _ => 16,
         };
-        rival != self.incumbent
-            && trial.is_none()
-            && (comparisons < 8.0 || (frame + 3 * rival as u64).is_multiple_of(period))
+        trial.is_none() && (frame + 5 * rival as u64).is_multiple_of(period)
     }
 
-    /// Lets `rival` take over, if it has shown itself better.
-    pub fn promote_if_better(&mut self, rival: usize) -> bool {
-        let standing = self.contenders[rival].standing;
-        if standing > WINNING_RATIO {
-            self.contenders().iter_mut().for_each(|contender| contender.standing /= standing);
-            self.incumbent = rival;
+    /// Notes what `rival` and the incumbent are worth on one channel, and says whether the rival takes over.
+    pub fn compare(&mut self, rival: usize, rival_worth: f32, incumbent_worth: f32) -> bool {
+        let record = &mut self.contenders[rival].record;
+        record.comparisons += 1.0;
+        let weight = record.comparisons.recip().max(COMPARISON_WEIGHT);
+        record.rival += weight * (rival_worth - record.rival);
+        record.incumbent += weight * (incumbent_worth - record.incumbent);
+        let record = *record;
+        if record.standing() <= WINNING_RATIO {
+            return false;
         }
-        self.incumbent == rival
+        self.contenders().iter_mut().for_each(|other| other.record.incumbent *= record.standing().min(2.0));
+        self.contenders[self.incumbent].record = Record { rival: record.incumbent, incumbent: record.rival, ..record };
+        self.incumbent = rival;
+        true
     }
 }

@@ -29,7 +29,7 @@ impl Doppler {
         let noise = error.hypot(FADING_SCATTER * self.square.max(0.5 * measured)).powi(2) + 1e-30;
         let surprise = measured - self.square;
         // A short frame shows little, and its noise is no sign of change.
-        let change = self.square.hypot((surprise.abs() - 3.0 * error).max(0.0));
+        let change = self.square.hypot((surprise.abs() - 6.0 * error).max(0.0));
         let prior = self.variance.map(|variance| variance + (AGILITY * change).powi(2));
         let gain = prior.map_or(1.0, |prior| prior / (prior + noise));
         *self = Self { square: self.square + gain * surprise, variance: Some(gain * noise) };

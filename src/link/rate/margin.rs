@@ -5,6 +5,7 @@
 //! receiver cannot see in its estimate, and learns only from real packet errors.
 
 use super::Outcome;
+use crate::mimo::Scheme;
 
 /// The shortfall's statistics follow about this many frames.
 const MEMORY_FRAMES: f32 = 64.0;
@@ -46,18 +47,26 @@ impl Shortfall {
     pub fn margin_db(&self, per: f32) -> f32 {
         // Close to the Gaussian quantile, for the shares that a link aims at.
         let deviations = ((-2.0 * per.ln()).sqrt() - 0.68).max(0.0);
+        // Few frames may have missed the worst, as Student's t allows for.
+        let deviations = deviations * (1.0 + 3.0 / (self.frames + GUESS_FRAMES));
         self.mean + deviations * ((self.variance + WATERFALL_DB * WATERFALL_DB).sqrt() - WATERFALL_DB)
     }
 }
 
 /// An integrator that settles where losses meet their aim.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub struct OuterLoop {
     pub offset_db: f32,
 }
 
 impl OuterLoop {
     const RANGE_DB: (f32, f32) = (-3.0, 25.0);
+    /// WSFC has no interleaver, so it needs about this much more than the thresholds say.
+    const WSFC_START_DB: f32 = 3.0;
+
+    pub fn new(scheme: Option<Scheme>) -> Self {
+        Self { offset_db: if scheme == Some(Scheme::Wsfc) { Self::WSFC_START_DB } else { 0.0 } }
+    }
 
     /// `is_tight` says whether a smaller margin would have loaded more. If not, there is nothing to gain by lowering it.
     pub fn learn(&mut self, outcome: Outcome, aim: f32, is_tight: bool) {

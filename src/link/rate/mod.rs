@@ -25,6 +25,8 @@ const LONGEST_FRAME_S: f64 = 0.025;
 const AMPLE_SYMBOLS: usize = 64;
 /// A loading with more slack than this beyond its margin was held back by something else.
 const TIGHT_DB: f32 = 1.0;
+/// A frame with less room than this carries little but its packet's own header.
+const LEAST_PAYLOAD_BYTES: usize = 32;
 const AGE_WEIGHT: f32 = 0.125;
 
 /// What became of a frame's payload.
@@ -49,6 +51,8 @@ pub struct RateControl {
     doppler: Doppler,
     outer_loop: OuterLoop,
     forecast: Forecast,
+    /// BPSK on the header's own port, for when no scheme can keep its margin.
+    last_resort: Loading,
     issues: Box<[Option<Issue>; 256]>,
     last_number: u8,
     frames: u64,
@@ -69,10 +73,11 @@ impl RateControl {
         let by_time = ((LONGEST_FRAME_S * design.phy.sample_rate_hz) as usize / symbol_samples).max(AMPLE_SYMBOLS);
         Self {
             forecast: Forecast::new(designer.appraiser.deal.blocks, design.phy.rx_antennas),
+            last_resort: Loading::robust(designer.appraiser.deal.tones, 1, design.link.robust_code(), 1),
             designer,
             contest: Contest::new(design),
             doppler: Doppler::default(),
-            outer_loop: OuterLoop::default(),
+            outer_loop: OuterLoop::new(design.mimo.scheme),
             issues: Box::new([None; 256]),
             last_number: 0,
             frames: 0,
@@ -162,33 +167,42 @@ impl RateControl {
         }
     }
 
-    /// The loading to send back under `number`, or `None` if only loading 0 is worth trying.
-    pub(super) fn choose(&mut self, number: u8, arrival: &Arrival, channel: &ChannelEstimate) -> Option<&Loading> {
+    /// The loading to send back under `number`.
+    pub(super) fn choose(&mut self, number: u8, arrival: &Arrival, channel: &ChannelEstimate) -> &Loading {
         let best = self.doppler.payload_symbols(arrival.layout, channel.snr).min(self.longest_frame_symbols);
-        // Whole multiples of four suit every block code, and seldom change.
-        let frame_symbols = self.fixed_frame_symbols.unwrap_or((best / 4 * 4).max(4));
+        let frame_symbols = self.fixed_frame_symbols.unwrap_or(best);
         let first_age = 2.0 * (frame_symbols as f32 + arrival.layout.overhead_symbols());
         channel.forecast(self.age_symbols.unwrap_or(first_age), self.doppler.rad_per_symbol(), &mut self.forecast);
         self.frames += 1;
 
-        let (now, incumbent) = (centre_sample(arrival), self.contest.incumbent);
+        let issue = self.hold_contest(frame_symbols, centre_sample(arrival));
+        self.issues[usize::from(number)] = issue;
+        let Some(Issue { contender, margin_db, .. }) = issue else {
+            self.last_resort.spatial.tx_antennas = channel.tx_antennas;
+            self.last_resort.frame_symbols =
+                self.fixed_frame_symbols.unwrap_or(whole_codewords(&self.last_resort, best).0);
+            return &self.last_resort;
+        };
+        self.margin_db = margin_db;
+        &self.contest.contenders()[contender].loading
+    }
+
+    /// Tries the incumbent and any rivals that are due, and gives the winner's loading if that carries anything.
+    fn hold_contest(&mut self, frame_symbols: usize, now: u64) -> Option<Issue> {
+        let incumbent = self.contest.incumbent;
         self.contest.contenders().get(incumbent)?;
         let (mut issue, mut worth) = self.try_contender(incumbent, frame_symbols, now);
         for rival in 0..self.contest.contenders().len() {
             if rival != incumbent && self.contest.is_due(rival, self.frames) {
                 let (rival_issue, rival_worth) = self.try_contender(rival, frame_symbols, now);
-                self.contest.compare(rival, rival_worth / worth);
-                if self.contest.promote_if_better(rival) {
+                if self.contest.compare(rival, rival_worth, worth) {
                     (issue, worth) = (rival_issue, rival_worth);
                 } else if self.age_symbols.is_some() {
                     self.contest.contenders()[rival].trial = rival_issue.map(|issue| issue.trial);
                 }
             }
         }
-        self.issues[usize::from(number)] = issue;
-        let Issue { contender, margin_db, .. } = issue?;
-        self.margin_db = margin_db;
-        Some(&self.contest.contenders()[contender].loading)
+        issue
     }
 
     /// Gives a contender a loading for the forecast, and says what that is worth.
@@ -199,20 +213,36 @@ impl RateControl {
             self.fixed_margin_db.unwrap_or(contender.shortfall.margin_db(self.aim) + self.outer_loop.offset_db);
         let loading = &mut contender.loading;
         loading.frame_symbols = frame_symbols;
-        let slack_db = self.designer.design(loading, &self.forecast, margin_db);
-        let payload_bits = loading.payload_bits_per_symbol() as f32;
-        // A frame must have room for a packet.
-        let Some(slack_db) = slack_db.filter(|_| payload_bits * frame_symbols as f32 >= 256.0) else {
-            return (None, 1e-3);
+        let Some(slack_db) = self.designer.design(loading, &self.forecast, margin_db) else { return (None, 0.0) };
+        let (symbols, bytes) = match self.fixed_frame_symbols {
+            Some(symbols) => (symbols, loading.payload_bytes(symbols)),
+            None => whole_codewords(loading, frame_symbols),
         };
+        if bytes < LEAST_PAYLOAD_BYTES {
+            return (None, 0.0);
+        }
+        loading.frame_symbols = symbols;
+        let bytes_per_symbol = bytes as f32 / symbols as f32;
 
         // Where the rate is given, a scheme is better for its slack and its saving in power: 10% for each dB.
         let spare_db = slack_db - margin_db + 0.5 * f32::from(loading.backoff_half_db);
-        let worth = if self.designer.is_adaptive() { payload_bits } else { payload_bits * (0.1 * spare_db).exp() };
+        let worth =
+            if self.designer.is_adaptive() { bytes_per_symbol } else { bytes_per_symbol * (0.1 * spare_db).exp() };
         (Some(Issue { trial: Trial { made_at_sample: now_sample, slack_db }, contender: index, margin_db }), worth)
     }
 }
 
 fn centre_sample(arrival: &Arrival) -> u64 {
     arrival.start_sample() + arrival.layout.samples() as u64 / 2
+}
+
+/// The number of symbols near `best` that wastes the least on a part-filled codeword, and the bytes that they hold.
+fn whole_codewords(loading: &Loading, best: usize) -> (usize, usize) {
+    // A codeword's worth may take longer than the channel would like, but less carries nothing at all.
+    let longest =
+        (best..4 * best).find(|&symbols| loading.payload_bytes(symbols) >= 3 * LEAST_PAYLOAD_BYTES).unwrap_or(best);
+    let reach = (best / 8).clamp(2, 4);
+    let lengths = best.saturating_sub(reach).max(4)..=(longest + reach).min(Loading::MAX_FRAME_SYMBOLS);
+    let held = lengths.map(|symbols| (symbols, loading.payload_bytes(symbols)));
+    held.max_by(|a, b| (a.1 * b.0).cmp(&(b.1 * a.0))).unwrap_or((best, 0))
 }
