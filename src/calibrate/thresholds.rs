@@ -12,7 +12,7 @@ use crate::base::{Error, Result, Samples, to_db};
 use crate::channel::{self, Emulator, Model};
 use crate::coding::{Code, CodeRate, Coding};
 use crate::loading::{Loading, Threshold};
-use crate::mimo::{self, Forecast};
+use crate::mimo;
 use crate::phy::{self, Header, Receiver, Transmitter};
 use crate::qam::MAX_BITS;
 
@@ -81,7 +81,6 @@ struct Bench {
     emulator: Emulator,
     receiver: Receiver,
     random: Xoshiro256PlusPlus,
-    forecast: Forecast,
     sent: Samples,
     heard: Samples,
 }
@@ -99,7 +98,6 @@ impl Bench {
                 (&phy).into(),
                 seed,
             )?,
-            forecast: Forecast::new(receiver.channel().deal.blocks, 1),
             receiver,
             random: Xoshiro256PlusPlus::seed_from_u64(seed),
             sent: Samples::new(1, 0),
@@ -146,14 +144,7 @@ impl Bench {
         self.receiver.push(&self.heard, 0..self.heard.len());
         let arrival = self.receiver.find_frame()?;
         self.receiver.measure(&arrival);
-        let channel = self.receiver.channel();
-        channel.forecast(0.0, 0.0, &mut self.forecast);
-        let snr = channel
-            .deal
-            .places()
-            .map(|(block, lane)| f64::from(self.forecast.gram[block][0][0].re.0[lane]))
-            .sum::<f64>()
-            / channel.deal.tones as f64;
+        let snr = self.receiver.channel().strength().into();
         self.receiver.detect(&arrival, &loading);
         Some((snr, self.receiver.decode(&arrival)))
     }

@@ -21,6 +21,8 @@ use crate::base::simd::*;
 const OFFSET_BINS: i32 = 2;
 /// A true preamble has at least this share of its response in the best run of so many taps.
 const LEAST_SHARE: f32 = 0.42;
+/// A narrow signal has a compact response at any offset, and ours only at its own.
+const LEAST_LEAD: f32 = 1.3;
 const RUN_TAPS: usize = 8;
 /// The most by which alignment moves a candidate, with the period that it reads before that.
 pub const REACH_SAMPLES: u64 = 3 * PERIOD as u64;
@@ -61,9 +63,13 @@ impl Aligner {
         let antennas = input.antenna_count();
         let rough_turns = candidate.contrast.arg() / TAU;
         self.fold(input, self.measure(input, candidate.start, rough_turns).0);
-        let (bins, (_, rough_delay)) = (-OFFSET_BINS..=OFFSET_BINS)
-            .map(|bins| (bins, self.response(antennas, bins).best_run()))
-            .max_by(|(_, a), (_, b)| a.0.total_cmp(&b.0))?;
+        let mut tries: [_; 2 * OFFSET_BINS as usize + 1] = std::array::from_fn(|index| index as i32 - OFFSET_BINS)
+            .map(|bins| (bins, self.response(antennas, bins).best_run()));
+        tries.sort_unstable_by(|(_, a), (_, b)| b.0.total_cmp(&a.0));
+        let [(bins, (best, rough_delay)), (_, (runner_up, _)), ..] = tries;
+        if best < LEAST_LEAD * runner_up {
+            return None;
+        }
 
         // The delay is known modulo a period, and the contrast says which period it is.
         let (mut alignment, _) = [0, -(PERIOD as i64) * rough_delay.signum()]

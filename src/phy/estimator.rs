@@ -49,7 +49,8 @@ pub struct ChannelEstimator {
     variances: Vec<Reals>,
     /// The centre and slope of one block, by ports, and the spread precoder's adjoint.
     scratch: Box<[Matrices; 3]>,
-    pub estimate: ChannelEstimate,
+    /// The one being made.
+    estimate: ChannelEstimate,
 }
 
 /// What one antenna's fits show.
@@ -79,8 +80,8 @@ impl ChannelEstimator {
         }
     }
 
-    /// Estimates from as much training as `spectrum` holds. `gain` is what the receiver scaled it by.
-    pub fn update(&mut self, grid: &Grid, spectrum: &Spectrum, layout: Layout, gain: f32) {
+    /// Replaces `out` with an estimate from as much training as `spectrum` holds. `gain` is what the receiver scaled it by.
+    pub fn update(&mut self, grid: &Grid, spectrum: &Spectrum, layout: Layout, gain: f32, out: &mut ChannelEstimate) {
         let (ports, rx) = (layout.ports, self.fits.len());
         (self.estimate.tx_antennas, self.estimate.gain) = (ports, gain);
         let opening = self.fit(grid, spectrum, layout, Side::Opening);
@@ -108,6 +109,7 @@ impl ChannelEstimator {
         let noise: f32 = antennas.iter().map(|antenna| antenna.noise_level).sum();
         let band_share = grid.used_tones() as f32 / grid.profile.fft_size() as f32;
         self.estimate.snr = band_share * antennas.iter().map(|antenna| antenna.signal).sum::<f32>() / noise;
+        std::mem::swap(&mut self.estimate, out);
     }
 
     /// Fits one side's training, and gives the power of the channel that it shows, noise apart.

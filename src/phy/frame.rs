@@ -194,3 +194,26 @@ impl Layout {
         samples.min(Self::MAX_SAMPLES).saturating_sub(self.samples()) / self.symbol_samples
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_header_reads_back_and_tells_damage_from_another_version() {
+        let header = Header {
+            session: 0x7_1234,
+            frame_number: 4095,
+            ..Header::for_payload(&Loading::robust(48, 3, Code::Ldpc, 2), 1024)
+        };
+        let mut written = Vec::new();
+        header.write(&mut written);
+        let mut bytes: [u8; Header::BYTES] = written.try_into().unwrap();
+        assert_eq!(Header::read(&bytes), Ok(header));
+        bytes[0] += 1;
+        assert_eq!(Header::read(&bytes), Err(HeaderFault::Damaged));
+        let (fields, check) = bytes.split_at_mut(Header::BYTES - 2);
+        check.copy_from_slice(&check_bytes(fields));
+        assert_eq!(Header::read(&bytes), Err(HeaderFault::AnotherVersion));
+    }
+}

@@ -77,6 +77,9 @@ pub struct Receiver {
     analyser: Analyser,
     tracker: Tracker,
     estimator: ChannelEstimator,
+    /// From the first training of the latest preamble, and from the whole of the latest frame.
+    header_channel: ChannelEstimate,
+    channel: ChannelEstimate,
     demodulator: Demodulator,
     header_mapping: Mapping,
     /// BPSK and QPSK, for the control section.
@@ -109,6 +112,8 @@ impl Receiver {
             analyser: Analyser::new(settings, &grid),
             tracker: Tracker::new(settings, &grid),
             estimator: ChannelEstimator::new(settings, &grid),
+            header_channel: ChannelEstimate::new(isa, grid.deal, settings.rx_antennas),
+            channel: ChannelEstimate::new(isa, grid.deal, settings.rx_antennas),
             demodulator: Demodulator::new(settings, grid.deal),
             // The header comes before the number of antennas is known, so its port is taken for the only one.
             header_mapping: Mapping::robust(&grid, 1, 1),
@@ -236,17 +241,18 @@ impl Receiver {
     fn estimate_channel(&mut self, alignment: Alignment, layout: Layout, symbols: usize) -> Rates {
         self.analyser.analyse(&self.grid, &self.input, alignment, symbols);
         let rates = self.tracker.correct(&self.grid, &mut self.analyser.spectrum);
-        self.estimator.update(&self.grid, &self.analyser.spectrum, layout, alignment.gain);
+        let estimate = if symbols < layout.symbols() { &mut self.header_channel } else { &mut self.channel };
+        self.estimator.update(&self.grid, &self.analyser.spectrum, layout, alignment.gain, estimate);
         rates
     }
 
     fn demodulate(&mut self, part: Part, symbols: Range<usize>) {
-        let mapping = match part {
-            Part::Header => &self.header_mapping,
-            Part::Control(index) => &self.control_mappings[index],
-            Part::Payload => &self.payload_mapping,
+        let (mapping, estimate) = match part {
+            Part::Header => (&self.header_mapping, &self.header_channel),
+            Part::Control(index) => (&self.control_mappings[index], &self.channel),
+            Part::Payload => (&self.payload_mapping, &self.channel),
         };
-        let (spectrum, estimate) = (&self.analyser.spectrum, &self.estimator.estimate);
+        let spectrum = &self.analyser.spectrum;
         let detection = Detection::new(mapping.spatial(), &self.mimo);
         self.demodulator.demodulate(&Section { spectrum, estimate, mapping, detection, symbols });
     }
@@ -291,7 +297,7 @@ impl Receiver {
 
     /// The channel of the frame just measured.
     pub fn channel(&self) -> &ChannelEstimate {
-        &self.estimator.estimate
+        &self.channel
     }
 
     /// The last equalised symbols of the payload just detected, for each block and layer.

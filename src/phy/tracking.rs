@@ -17,6 +17,8 @@ const CLOCK_SPREAD: f32 = 60e-6;
 const CLOCK_WANDER: f32 = 0.3e-6;
 /// The share of each symbol in the running reference that first unwraps the phase.
 const REFERENCE_GAIN: f32 = 0.125;
+/// Over the median pilot's power.
+const LOUDEST_PILOT: f32 = 3.0;
 /// Phase noise is measured over this many symbols, so that it stands out from the pilots' own noise.
 const WALK_LAG: usize = 4;
 
@@ -90,9 +92,15 @@ impl Tracker {
     #[inline(always)]
     fn gather_pilots<S: Simd>(&mut self, simd: S, grid: &Grid, spectrum: &Spectrum) {
         self.pilots.resize(spectrum.symbols, Column::default());
+        let (pilot_count, mut power) = (grid.profile.pilot_tones().len(), Real::splat(simd, 1e-12));
+        for heard in (0..spectrum.symbols).flat_map(|symbol| spectrum.pilots(symbol)) {
+            power += heard.load(simd).norm_sqr();
+        }
+        // A pilot far louder than the rest has a spur on it.
+        let restraint = (power.recip() * (LOUDEST_PILOT * median(&mut power.to_array()[..pilot_count]))).min(1.0);
         for (symbol, pilots) in self.pilots.iter_mut().enumerate() {
             for (pilot, heard) in pilots.iter_mut().zip(spectrum.pilots(symbol)) {
-                pilot.store(heard.load(simd).scale(grid.pilots(symbol).load(simd)));
+                pilot.store(heard.load(simd).scale(grid.pilots(symbol).load(simd) * restraint));
             }
         }
         // Each pilot's noise shows in how it changes, once the turn that all share is undone.
@@ -104,7 +112,7 @@ impl Tracker {
                 noise += (pair[1][antenna].load(simd) - pair[0][antenna].load(simd) * shared).norm_sqr();
             }
             noise *= 0.5 / (self.pilots.len() - 1) as f32;
-            let typical = median(&mut noise.to_array()[..grid.profile.pilot_tones().len()]);
+            let typical = median(&mut noise.to_array()[..pilot_count]);
             let scale = (noise.max(typical) + 1e-6).sqrt().recip();
             for pilots in &mut self.pilots {
                 pilots[antenna].store(pilots[antenna].load(simd).scale(scale));

@@ -18,7 +18,6 @@ pub struct Contender {
     /// Its latest loading.
     pub loading: Loading,
     pub shortfall: Shortfall,
-    pub trial: Option<Trial>,
     record: Record,
 }
 
@@ -34,13 +33,6 @@ impl Record {
     fn standing(self) -> f32 {
         self.rival / self.incumbent.max(f32::MIN_POSITIVE)
     }
-}
-
-/// A rival's loading that waits for the frame that it would have been used on.
-#[derive(Clone, Copy)]
-pub struct Trial {
-    pub made_at_sample: u64,
-    pub slack_db: f32,
 }
 
 pub struct Contest {
@@ -66,7 +58,6 @@ impl Contest {
                 ..Loading::robust(design.phy.profile.data_tones().len(), 1, design.link.code, 2)
             },
             shortfall: Shortfall::default(),
-            trial: None,
             record: Record::default(),
         };
         let mut contest = Self {
@@ -123,21 +114,21 @@ impl Contest {
         (self.count, self.incumbent, self.tx_antennas) = (0, 0, tx_antennas);
         for (contender, spatial) in self.contenders.iter_mut().zip(spatials) {
             contender.loading.spatial = spatial;
-            (contender.shortfall, contender.trial, contender.record) = Default::default();
+            (contender.shortfall, contender.record) = Default::default();
             self.count += 1;
         }
     }
 
     /// Whether `rival` is due a new loading on this `frame`. Those far behind are tried less often, to save time.
     pub fn is_due(&self, rival: usize, frame: u64) -> bool {
-        let Contender { record, trial, .. } = self.contenders[rival];
+        let record = self.contenders[rival].record;
         let period = match record.standing() {
-            _ if record.comparisons < 8.0 => 1,
+            _ if record.comparisons < 12.0 => 1,
             0.93.. => 3,
             0.75.. => 8,
             _ => 16,
         };
-        trial.is_none() && (frame + 5 * rival as u64).is_multiple_of(period)
+        (frame + 5 * rival as u64).is_multiple_of(period)
     }
 
     /// Notes what `rival` and the incumbent are worth on one channel, and says whether the rival takes over.

@@ -6,11 +6,13 @@ mod designer;
 mod doppler;
 mod margin;
 mod power;
+mod trials;
 
-use contest::{Contest, Trial};
+use contest::{Contender, Contest};
 use designer::Designer;
 use doppler::Doppler;
 use margin::OuterLoop;
+use trials::{Plan, Trials};
 
 use super::Design;
 use crate::loading::Loading;
@@ -28,6 +30,7 @@ const TIGHT_DB: f32 = 1.0;
 /// A frame with less room than this carries little but its packet's own header.
 const LEAST_PAYLOAD_BYTES: usize = 32;
 const AGE_WEIGHT: f32 = 0.125;
+const STRENGTH_FRAMES: u64 = 64;
 
 /// What became of a frame's payload.
 #[derive(Clone, Copy, Debug, Default)]
@@ -37,12 +40,11 @@ pub struct Outcome {
     pub damaged: u32,
 }
 
-/// What was expected of a loading when it was sent back.
+/// A loading that was sent back. The last resort has no plan.
 #[derive(Clone, Copy)]
 struct Issue {
-    trial: Trial,
-    contender: usize,
-    margin_db: f32,
+    made_at_sample: u64,
+    plan: Option<Plan>,
 }
 
 pub struct RateControl {
@@ -54,10 +56,12 @@ pub struct RateControl {
     /// BPSK on the header's own port, for when no scheme can keep its margin.
     last_resort: Loading,
     issues: Box<[Option<Issue>; 256]>,
+    trials: Trials,
     last_number: u8,
     frames: u64,
     /// From the centre of a frame to that of the one that uses its loading.
     age_symbols: Option<f32>,
+    usual_strength: f32,
     margin_db: f32,
     aim: f32,
     fixed_margin_db: Option<f32>,
@@ -70,10 +74,12 @@ impl RateControl {
     pub fn new(design: Design) -> Self {
         let (aim, symbol_samples) = (AIM_SHARE * design.link.target_per, design.phy.profile.symbol_samples());
         let designer = Designer::new(design, aim);
+        let last_resort = || Loading::robust(design.phy.profile.data_tones().len(), 1, design.link.robust_code(), 1);
         let by_time = ((LONGEST_FRAME_S * design.phy.sample_rate_hz) as usize / symbol_samples).max(AMPLE_SYMBOLS);
         Self {
             forecast: Forecast::new(designer.appraiser.deal.blocks, design.phy.rx_antennas),
-            last_resort: Loading::robust(designer.appraiser.deal.tones, 1, design.link.robust_code(), 1),
+            last_resort: last_resort(),
+            trials: Trials::new(last_resort),
             designer,
             contest: Contest::new(design),
             doppler: Doppler::default(),
@@ -82,6 +88,7 @@ impl RateControl {
             last_number: 0,
             frames: 0,
             age_symbols: None,
+            usual_strength: 0.0,
             margin_db: 0.0,
             aim: aim as f32,
             fixed_margin_db: design.link.margin_db.map(|db| db as f32),
@@ -94,7 +101,12 @@ impl RateControl {
     /// Changes scheme, if the antennas and the code allow it. `None` is `auto`.
     pub fn set_scheme(&mut self, scheme: Option<Scheme>) {
         self.contest.set_scheme(scheme);
+        self.forget_plans();
+    }
+
+    fn forget_plans(&mut self) {
         self.issues.fill(None);
+        self.trials.conclude_until(u64::MAX, |_, _| ());
     }
 
     /// The greatest Doppler shift, as a share of the sample rate.
@@ -113,7 +125,7 @@ impl RateControl {
     /// The SNR of each cell of `loading` on `channel`, were its power spread evenly.
     pub fn even_snrs(&mut self, loading: &Loading, channel: &ChannelEstimate) -> &[f32] {
         let appraiser = &mut self.designer.appraiser;
-        channel.forecast(0.0, 0.0, &mut self.forecast);
+        channel.recollect(0.0, &mut self.forecast);
         appraiser.aim(loading);
         appraiser.look(&self.forecast);
         appraiser.snrs_for_powers(std::iter::repeat((loading.spatial.layers as f32).recip()), 1.0)
@@ -138,33 +150,29 @@ impl RateControl {
     ) {
         if channel.tx_antennas != self.contest.tx_antennas {
             self.contest.reopen(channel.tx_antennas);
-            self.issues.fill(None);
+            self.forget_plans();
         }
         let Some(motion) = channel.motion else { return };
         self.doppler.learn(motion);
         let (Some(loading), Some(issue)) = (loading, self.issues[usize::from(arrival.header.loading)]) else { return };
-        let age = centre_sample(arrival).saturating_sub(issue.trial.made_at_sample) as f32 / self.symbol_samples;
+        let age = centre_sample(arrival).saturating_sub(issue.made_at_sample) as f32 / self.symbol_samples;
         self.age_symbols = Some(self.age_symbols.map_or(age, |before| before + AGE_WEIGHT * (age - before)));
 
-        let mut worst_slack_db = |loading: &Loading| {
+        // Says whether the channel changed too suddenly for any margin to have helped.
+        let mut judge = |plan: Plan, loading: &Loading| {
             self.designer.appraiser.aim(loading);
             let half_payload = 0.5 * arrival.layout.payload_symbols as f32;
             let [first, last] = [-half_payload, half_payload].map(|from_centre| {
-                channel.forecast(from_centre, 0.0, &mut self.forecast);
+                channel.recollect(from_centre, &mut self.forecast);
                 self.designer.appraiser.look(&self.forecast);
                 self.designer.slack_db(loading)
             });
-            first.min(last)
+            self.contest.contenders()[plan.contender].shortfall.learn(plan.slack_db - first.min(last))
         };
-        let shortfall_db = issue.trial.slack_db - worst_slack_db(loading);
-        if !self.contest.contenders()[issue.contender].shortfall.learn(shortfall_db) {
-            self.outer_loop.learn(outcome, self.aim, issue.trial.slack_db < issue.margin_db + TIGHT_DB);
+        if let Some(plan) = issue.plan.filter(|&plan| !judge(plan, loading)) {
+            self.outer_loop.learn(outcome, self.aim, plan.slack_db < plan.margin_db + TIGHT_DB);
         }
-        for rival in self.contest.contenders() {
-            if let Some(trial) = rival.trial.take_if(|trial| trial.made_at_sample <= issue.trial.made_at_sample) {
-                rival.shortfall.learn(trial.slack_db - worst_slack_db(&rival.loading));
-            }
-        }
+        self.trials.conclude_until(issue.made_at_sample, |plan, loading| _ = judge(plan, loading));
     }
 
     /// The loading to send back under `number`.
@@ -172,63 +180,76 @@ impl RateControl {
         let best = self.doppler.payload_symbols(arrival.layout, channel.snr).min(self.longest_frame_symbols);
         let frame_symbols = self.fixed_frame_symbols.unwrap_or(best);
         let first_age = 2.0 * (frame_symbols as f32 + arrival.layout.overhead_symbols());
-        channel.forecast(self.age_symbols.unwrap_or(first_age), self.doppler.rad_per_symbol(), &mut self.forecast);
         self.frames += 1;
+        let strength = channel.strength();
+        self.usual_strength += (strength - self.usual_strength) / self.frames.min(STRENGTH_FRAMES) as f32;
+        // Fading seldom strays further from the mean than this, so the mean itself must have moved.
+        self.usual_strength = self.usual_strength.min(8.0 * strength);
+        let (age_symbols, doppler) = (self.age_symbols.unwrap_or(first_age), self.doppler.rad_per_symbol());
+        channel.forecast(age_symbols, doppler, self.usual_strength, &mut self.forecast);
 
-        let issue = self.hold_contest(frame_symbols, centre_sample(arrival));
-        self.issues[usize::from(number)] = issue;
-        let Some(Issue { contender, margin_db, .. }) = issue else {
+        let made_at_sample = centre_sample(arrival);
+        let plan = self.hold_contest(frame_symbols, made_at_sample);
+        self.issues[usize::from(number)] = Some(Issue { made_at_sample, plan });
+        let Some(Plan { contender, margin_db, .. }) = plan else {
             self.last_resort.spatial.tx_antennas = channel.tx_antennas;
             self.last_resort.frame_symbols =
-                self.fixed_frame_symbols.unwrap_or(whole_codewords(&self.last_resort, best).0);
+                self.fixed_frame_symbols.unwrap_or(whole_codewords(&self.last_resort, best));
             return &self.last_resort;
         };
         self.margin_db = margin_db;
         &self.contest.contenders()[contender].loading
     }
 
-    /// Tries the incumbent and any rivals that are due, and gives the winner's loading if that carries anything.
-    fn hold_contest(&mut self, frame_symbols: usize, now: u64) -> Option<Issue> {
+    /// Tries the incumbent and any rivals that are due, and gives the winner's plan if that carries anything.
+    fn hold_contest(&mut self, frame_symbols: usize, now_sample: u64) -> Option<Plan> {
         let incumbent = self.contest.incumbent;
         self.contest.contenders().get(incumbent)?;
-        let (mut issue, mut worth) = self.try_contender(incumbent, frame_symbols, now);
+        let mut winner = self.try_contender(incumbent, frame_symbols);
         for rival in 0..self.contest.contenders().len() {
             if rival != incumbent && self.contest.is_due(rival, self.frames) {
-                let (rival_issue, rival_worth) = self.try_contender(rival, frame_symbols, now);
-                if self.contest.compare(rival, rival_worth, worth) {
-                    (issue, worth) = (rival_issue, rival_worth);
-                } else if self.age_symbols.is_some() {
-                    self.contest.contenders()[rival].trial = rival_issue.map(|issue| issue.trial);
+                let mut loser = self.try_contender(rival, frame_symbols);
+                if self.contest.compare(rival, loser.1, winner.1) {
+                    std::mem::swap(&mut winner, &mut loser);
                 }
+                self.keep_for_trial(loser.0, now_sample);
             }
         }
-        issue
+        if winner.1 > 0.0 {
+            return winner.0;
+        }
+        self.keep_for_trial(winner.0, now_sample);
+        None
+    }
+
+    fn keep_for_trial(&mut self, plan: Option<Plan>, now_sample: u64) {
+        // With no loading of ours in use, as in a probe, no frame would ever end the trial.
+        if let Some(plan) = plan.filter(|_| self.age_symbols.is_some()) {
+            self.trials.add(now_sample, plan, &self.contest.contenders()[plan.contender].loading);
+        }
     }
 
     /// Gives a contender a loading for the forecast, and says what that is worth.
-    fn try_contender(&mut self, index: usize, frame_symbols: usize, now_sample: u64) -> (Option<Issue>, f32) {
-        let contender = &mut self.contest.contenders()[index];
-        contender.shortfall.guess(self.forecast.unforeseen);
-        let margin_db =
-            self.fixed_margin_db.unwrap_or(contender.shortfall.margin_db(self.aim) + self.outer_loop.offset_db);
-        let loading = &mut contender.loading;
+    fn try_contender(&mut self, contender: usize, frame_symbols: usize) -> (Option<Plan>, f32) {
+        let Contender { loading, shortfall, .. } = &mut self.contest.contenders()[contender];
+        shortfall.guess(self.forecast.unforeseen);
+        let margin_db = self.fixed_margin_db.unwrap_or(shortfall.margin_db(self.aim) + self.outer_loop.offset_db);
+        let plan = |slack_db| Plan { contender, slack_db, margin_db };
         loading.frame_symbols = frame_symbols;
-        let Some(slack_db) = self.designer.design(loading, &self.forecast, margin_db) else { return (None, 0.0) };
-        let (symbols, bytes) = match self.fixed_frame_symbols {
-            Some(symbols) => (symbols, loading.payload_bytes(symbols)),
-            None => whole_codewords(loading, frame_symbols),
+        let Some(slack_db) = self.designer.design(loading, &self.forecast, margin_db) else {
+            // Trying one with no margin is the only way to learn that this much is not needed.
+            return (self.designer.design(loading, &self.forecast, 0.0).map(plan), 0.0);
         };
-        if bytes < LEAST_PAYLOAD_BYTES {
-            return (None, 0.0);
+        if self.fixed_frame_symbols.is_none() {
+            loading.frame_symbols = whole_codewords(loading, frame_symbols);
         }
-        loading.frame_symbols = symbols;
-        let bytes_per_symbol = bytes as f32 / symbols as f32;
+        let bytes = Some(loading.payload_bytes(loading.frame_symbols)).filter(|&bytes| bytes >= LEAST_PAYLOAD_BYTES);
+        let bytes_per_symbol = bytes.unwrap_or(0) as f32 / loading.frame_symbols as f32;
 
         // Where the rate is given, a scheme is better for its slack and its saving in power: 10% for each dB.
         let spare_db = slack_db - margin_db + 0.5 * f32::from(loading.backoff_half_db);
-        let worth =
-            if self.designer.is_adaptive() { bytes_per_symbol } else { bytes_per_symbol * (0.1 * spare_db).exp() };
-        (Some(Issue { trial: Trial { made_at_sample: now_sample, slack_db }, contender: index, margin_db }), worth)
+        let bonus = if self.designer.is_adaptive() { 1.0 } else { (0.1 * spare_db).exp() };
+        (Some(plan(slack_db)), bytes_per_symbol * bonus)
     }
 }
 
@@ -236,13 +257,13 @@ fn centre_sample(arrival: &Arrival) -> u64 {
     arrival.start_sample() + arrival.layout.samples() as u64 / 2
 }
 
-/// The number of symbols near `best` that wastes the least on a part-filled codeword, and the bytes that they hold.
-fn whole_codewords(loading: &Loading, best: usize) -> (usize, usize) {
+/// The number of symbols near `best` that wastes the least on a part-filled codeword.
+fn whole_codewords(loading: &Loading, best: usize) -> usize {
     // A codeword's worth may take longer than the channel would like, but less carries nothing at all.
     let longest =
         (best..4 * best).find(|&symbols| loading.payload_bytes(symbols) >= 3 * LEAST_PAYLOAD_BYTES).unwrap_or(best);
     let reach = (best / 8).clamp(2, 4);
     let lengths = best.saturating_sub(reach).max(4)..=(longest + reach).min(Loading::MAX_FRAME_SYMBOLS);
     let held = lengths.map(|symbols| (symbols, loading.payload_bytes(symbols)));
-    held.max_by(|a, b| (a.1 * b.0).cmp(&(b.1 * a.0))).unwrap_or((best, 0))
+    held.max_by(|a, b| (a.1 * b.0).cmp(&(b.1 * a.0))).map_or(best, |(symbols, _)| symbols)
 }
