@@ -33,6 +33,8 @@ pub struct Detector {
     /// Ports by receive antennas.
     pub(super) filter: Matrices,
     pub(super) cancellation: Cancellation,
+    /// How many of its stages are worth running.
+    stages: usize,
     /// The constellation that each stage decides on.
     decided: [Constellations; MAX_ANTENNAS - 1],
     pub(super) unbias: Column<Reals>,
@@ -130,7 +132,9 @@ impl Detector {
             self.noise[layer].store(error * bias);
             self.unbias[layer].store(bias.recip());
         }
-        for (decided, stage) in self.decided.iter_mut().zip(&self.cancellation.stages).take(order.stages(layers)) {
+        let stages = &self.cancellation.stages[..order.stages(layers)];
+        self.stages = stages.iter().rposition(|stage| stage.trust != Reals::default()).map_or(0, |last| last + 1);
+        for (decided, stage) in self.decided.iter_mut().zip(stages).take(self.stages) {
             *decided = path.constellations[0];
             for layer in 1..layers {
                 decided.adopt(&path.constellations[layer], stage.decides[layer].load(simd));
@@ -138,38 +142,36 @@ impl Detector {
         }
     }
 
-    /// The output of the linear filter for each of `ports`, from one block of each receive antenna.
+    /// The output of the linear filter for the first `PORTS`, from one block of each receive antenna.
     #[inline(always)]
-    pub fn filtered<S: Simd>(&self, simd: S, heard: &[Complexes], ports: usize) -> Column<Complex<S>> {
-        let mut outputs = [Complex::zero(simd); MAX_ANTENNAS];
-        for (output, filter) in outputs.iter_mut().zip(&self.filter).take(ports) {
-            for (tap, heard) in filter.iter().zip(heard) {
-                *output = output.add_product(tap.load(simd), heard.load(simd));
+    pub fn filtered<S: Simd, const PORTS: usize>(&self, simd: S, heard: &[Complexes]) -> [Complex<S>; PORTS] {
+        let mut outputs = [Complex::zero(simd); PORTS];
+        for (antenna, heard) in heard.iter().enumerate().take(MAX_ANTENNAS) {
+            for (output, filter) in outputs.iter_mut().zip(&self.filter) {
+                *output = output.add_product(filter[antenna].load(simd), heard.load(simd));
             }
         }
         outputs
     }
 
-    /// The unbiased symbol and SNR of each of `layers`.
+    /// The unbiased symbol and SNR of each layer.
     ///
     /// Cancellation is soft, and the doubt about each decision is added to the later layers' noise.
     #[inline(always)]
-    pub fn separate<S: Simd>(
+    pub fn separate<S: Simd, const LAYERS: usize>(
         &self,
         simd: S,
         heard: &[Complexes],
-        layers: usize,
-        order: Order,
-    ) -> (Column<Complex<S>>, Column<Real<S>>) {
+    ) -> ([Complex<S>; LAYERS], [Real<S>; LAYERS]) {
         let zero = Real::splat(simd, 0.0);
-        let mut estimates = self.filtered(simd, heard, layers);
-        let mut noises = [zero; MAX_ANTENNAS];
-        for (noise, planned) in noises.iter_mut().zip(&self.noise).take(layers) {
+        let mut estimates = self.filtered::<S, LAYERS>(simd, heard);
+        let mut noises = [zero; LAYERS];
+        for (noise, planned) in noises.iter_mut().zip(&self.noise) {
             *noise = planned.load(simd);
         }
-        for (stage, decided) in self.cancellation.stages.iter().zip(&self.decided).take(order.stages(layers)) {
+        for (stage, decided) in self.cancellation.stages.iter().zip(&self.decided).take(self.stages.min(LAYERS - 1)) {
             let (mut estimate, mut noise, mut unbias) = (Complex::zero(simd), zero, zero);
-            for layer in 0..layers {
+            for layer in 0..LAYERS {
                 let decides = stage.decides[layer].load(simd);
                 estimate = estimate.add_scaled(estimates[layer], decides);
                 noise = noises[layer].mul_add(decides, noise);
@@ -178,14 +180,14 @@ impl Detector {
             let (decision, doubt) = decided.soft_decision(estimate.scale(unbias), (noise * unbias * unbias).recip());
             let (correction, doubt) =
                 ((decision - estimate).scale(stage.trust.load(simd)), doubt * stage.removed(simd));
-            for layer in 0..layers {
+            for layer in 0..LAYERS {
                 let coupling = stage.coupling[layer].load(simd);
                 estimates[layer] = estimates[layer].add_product(coupling, correction);
                 noises[layer] = coupling.norm_sqr().mul_add(doubt, noises[layer]);
             }
         }
-        let mut snrs = [zero; MAX_ANTENNAS];
-        for layer in 0..layers {
+        let mut snrs = [zero; LAYERS];
+        for layer in 0..LAYERS {
             let unbias = self.unbias[layer].load(simd);
             estimates[layer] = estimates[layer].scale(unbias);
             snrs[layer] = (noises[layer] * unbias * unbias).recip();
@@ -203,7 +205,7 @@ impl Detector {
     ) -> (Column<Complex<S>>, Real<S>) {
         let mut symbols = [Complex::zero(simd); MAX_ANTENNAS];
         for (slot, heard) in heard.enumerate() {
-            code.gather(slot, &self.filtered(simd, heard, code.ports), &mut symbols);
+            code.gather(slot, &self.filtered(simd, heard), &mut symbols);
         }
         (symbols, self.noise[0].load(simd).recip())
     }

@@ -3,7 +3,7 @@ use serde_json::Value;
 
 use super::*;
 use crate::base::Complex32;
-use crate::base::lanes::{Column, Complexes, Deal, LANES, Matrices, Reals};
+use crate::base::lanes::{Column, Complex, Complexes, Deal, LANES, Matrices, Real, Reals};
 use crate::base::simd::*;
 use crate::qam::Constellations;
 
@@ -77,6 +77,15 @@ fn layer_snrs_match_the_known_answers_on_every_instruction_set() {
     }
 }
 
+fn keep<S: Simd, const N: usize>(
+    found: ([Complex<S>; N], [Real<S>; N]),
+    symbols: &mut [Complexes],
+    snrs: &mut [Reals],
+) {
+    symbols.iter_mut().zip(found.0).for_each(|(kept, symbol)| kept.store(symbol));
+    snrs.iter_mut().zip(found.1).for_each(|(kept, snr)| kept.store(snr));
+}
+
 #[test]
 fn detection_recovers_noiseless_symbols_and_cancelling_raises_their_snr() {
     let qpsk = Constellations::new(&[2; LANES]);
@@ -96,10 +105,11 @@ fn detection_recovers_noiseless_symbols_and_cancelling_raises_their_snr() {
             vectorised!(isa, simd => {
                 let mut detector = Detector::default();
                 detector.plan(simd, detection, &path, &mut Default::default());
-                let found = detector.separate(simd, &heard[..rx_antennas], layers, Order::StrongestFirst);
-                for layer in 0..layers {
-                    symbols[layer].store(found.0[layer]);
-                    snrs[layer].store(found.1[layer]);
+                match layers {
+                    1 => keep(detector.separate::<_, 1>(simd, &heard[..rx_antennas]), &mut symbols, &mut snrs),
+                    2 => keep(detector.separate::<_, 2>(simd, &heard[..rx_antennas]), &mut symbols, &mut snrs),
+                    3 => keep(detector.separate::<_, 3>(simd, &heard[..rx_antennas]), &mut symbols, &mut snrs),
+                    _ => keep(detector.separate::<_, 4>(simd, &heard[..rx_antennas]), &mut symbols, &mut snrs),
                 }
             });
             let known = &case["zf"]["strongest_first"];

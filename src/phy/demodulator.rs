@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use fearless_simd::u32x16;
 
-use super::interleaver::{SLACK_BYTES, run_from_layers};
+use super::interleaver::{SLACK_BYTES, runs_from_layers};
 use super::mapping::{BlockMapping, Mapping};
 use super::spectrum::Spectrum;
 use super::{ChannelEstimate, Settings};
@@ -13,7 +13,7 @@ use crate::base::lanes::{Column, Complex, Complexes, Deal, Matrices, Real};
 use crate::base::simd::*;
 use crate::mimo::matrix::{self, Shape};
 use crate::mimo::wsfc::Cell;
-use crate::mimo::{Detection, Detector, Order, Path, Scheme};
+use crate::mimo::{Detection, Detector, Path, Scheme};
 use crate::qam::WORDS;
 
 /// Filters are planned again before the channel's drift from them averages this share of the noise.
@@ -114,37 +114,32 @@ impl Demodulator {
 
     /// Detects the codeword that begins at `symbol`, whose soft values begin at `offset`.
     fn detect(&mut self, section: &Section, symbol: usize, offset: usize) {
-        let (spatial, order) = (section.detection.spatial, section.detection.cancelling.order);
-        if spatial.scheme == Some(Scheme::Wsfc) {
-            return self.keep_cells(section, symbol);
+        let spatial = section.detection.spatial;
+        match spatial.layers {
+            _ if spatial.scheme == Some(Scheme::Wsfc) => self.keep_cells(section, symbol),
+            _ if spatial.block_code().is_some() => {
+                vectorised!(self.isa, simd => self.combine(simd, section, symbol, offset))
+            }
+            1 => self.separate::<1>(section, symbol, offset),
+            2 => self.separate::<2>(section, symbol, offset),
+            3 => self.separate::<3>(section, symbol, offset),
+            _ => self.separate::<4>(section, symbol, offset),
         }
-        vectorised!(self.isa, simd => match (spatial.layers, section.spectrum.antennas, order) {
-            _ if spatial.block_code().is_some() => self.combine(simd, section, symbol, offset),
-            // Spelling out the usual shapes lets the compiler unroll their loops.
-            (2, 2, Order::Linear) => self.separate(simd, section, (symbol, offset), (2, 2, Order::Linear)),
-            (2, 2, _) => self.separate(simd, section, (symbol, offset), (2, 2, Order::Natural)),
-            shape => self.separate(simd, section, (symbol, offset), shape),
-        });
     }
 
-    #[inline(always)]
-    fn separate<S: Simd>(
-        &mut self,
-        simd: S,
-        section: &Section,
-        (symbol, mut offset): (usize, usize),
-        (layers, rx_antennas, order): (usize, usize, Order),
-    ) {
-        for (index, (detector, block)) in self.detectors.iter().zip(&section.mapping.blocks).enumerate() {
-            let heard = &section.spectrum.block(symbol, index)[..rx_antennas];
-            let (symbols, snrs) = detector.separate(simd, heard, layers, order);
-            offset += demap_block(block, &symbols[..layers], &snrs, &mut self.soft[offset..]);
-            if symbol + 1 == section.symbols.end {
-                for (kept, symbol) in self.last_symbols[index].iter_mut().zip(symbols).take(layers) {
-                    kept.store(symbol);
+    fn separate<const LAYERS: usize>(&mut self, section: &Section, symbol: usize, offset: usize) {
+        let blocks = self.detectors.iter().zip(&section.mapping.blocks).zip(&mut self.last_symbols);
+        let (mut soft, is_last) = (&mut self.soft[offset..], symbol + 1 == section.symbols.end);
+        vectorised!(self.isa, simd => for (index, ((detector, block), last)) in blocks.enumerate() {
+            let (symbols, snrs) = detector.separate::<_, LAYERS>(simd, section.spectrum.block(symbol, index));
+            let written = demap_block(block, symbols, snrs, soft);
+            soft = &mut std::mem::take(&mut soft)[written..];
+            if is_last {
+                for (kept, symbol) in last.iter_mut().zip(&symbols) {
+                    kept.store(*symbol);
                 }
             }
-        }
+        });
     }
 
     #[inline(always)]
@@ -153,8 +148,8 @@ impl Demodulator {
         for (index, (detector, block)) in self.detectors.iter().zip(&section.mapping.blocks).enumerate() {
             let heard = (symbol..symbol + code.slots.len()).map(|symbol| section.spectrum.block(symbol, index));
             let (symbols, snr) = detector.combine(simd, heard, code);
-            for symbol in symbols.chunks(1).take(code.symbols) {
-                offset += demap_block(block, symbol, &[snr], &mut self.soft[offset..]);
+            for &symbol in &symbols[..code.symbols] {
+                offset += demap_block(block, [symbol], [snr], &mut self.soft[offset..]);
             }
             self.last_symbols[index][0].store(symbols[0]);
         }
@@ -165,12 +160,10 @@ impl Demodulator {
         let first = self.cells.len();
         self.cells.resize(first + deal.tones, Column::default());
         for (index, detector) in self.detectors.iter().enumerate() {
-            let (heard, mut filtered) = (section.spectrum.block(symbol, index), Column::<Complexes>::default());
+            let (heard, filtered) = (section.spectrum.block(symbol, index), &mut self.last_symbols[index]);
             vectorised!(self.isa, simd => {
-                let (outputs, (symbols, _)) = (detector.filtered(simd, heard, layers), detector.separate(simd, heard, layers, Order::Natural));
-                for layer in 0..layers {
-                    filtered[layer].store(outputs[layer]);
-                    self.last_symbols[index][layer].store(symbols[layer]);
+                for (kept, output) in filtered.iter_mut().zip(detector.filtered::<_, MAX_ANTENNAS>(simd, heard)) {
+                    kept.store(output);
                 }
             });
             for (lane, tone) in (0..).map_while(|lane| Some((lane, deal.tone(index, lane)?))) {
@@ -184,17 +177,20 @@ impl Demodulator {
 
 /// Writes the soft values of one symbol for each layer of a block, and gives their number.
 #[inline(always)]
-fn demap_block<S: Simd>(block: &BlockMapping, symbols: &[Complex<S>], snrs: &[Real<S>], soft: &mut [u8]) -> usize {
+fn demap_block<S: Simd, const LAYERS: usize>(
+    block: &BlockMapping,
+    symbols: [Complex<S>; LAYERS],
+    snrs: [Real<S>; LAYERS],
+    soft: &mut [u8],
+) -> usize {
     let simd = snrs[0].simd;
-    let mut layers = [[u32x16::splat(simd, 0); WORDS]; MAX_ANTENNAS];
-    for (((words, constellations), &symbol), &snr) in
-        layers.iter_mut().zip(&block.constellations).zip(symbols).zip(snrs)
-    {
-        *words = constellations.demap(symbol, snr);
+    let mut layers = [[u32x16::splat(simd, 0); WORDS]; LAYERS];
+    for (layer, words) in layers.iter_mut().enumerate() {
+        *words = block.constellations[layer].demap(symbols[layer], snrs[layer]);
     }
     let mut written = 0;
-    for (index, run) in block.runs.iter().enumerate().take(symbols.len()) {
-        run.gather(simd, &run_from_layers(simd, &layers[..symbols.len()], index), &mut soft[written..]);
+    for (run, words) in block.runs.iter().zip(&runs_from_layers(simd, layers)) {
+        run.gather(simd, words, &mut soft[written..]);
         written += run.bits;
     }
     written

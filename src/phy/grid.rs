@@ -8,14 +8,36 @@ use crate::base::{Complex32, MAX_ANTENNAS};
 use crate::mimo::Spread;
 
 const PILOT_PERIOD_SYMBOLS: usize = 61;
+/// A power of two with room for the largest FFT, so that wrapping an index takes the place of checking it.
+const TABLE_SIZE: usize = 4096;
+const NO_TONE: u16 = TABLE_SIZE as u16 - 1;
+
+/// One antenna's tones in some order, and zeros after them.
+pub type Table = [Complex32; TABLE_SIZE];
+
+pub fn table() -> Box<Table> {
+    Box::new([Complex32::ZERO; _])
+}
+
+/// Fills `out` with the entries of `table` at `indices`.
+// Inlined among wide kernels this becomes a gather instruction, which is slower than plain loads.
+#[inline(never)]
+pub fn pick(table: &Table, indices: &[u16], out: &mut [Complex32]) {
+    let (table, out): (&[[u8; 8]], &mut [[u8; 8]]) = (bytemuck::cast_slice(table), bytemuck::cast_slice_mut(out));
+    for (out, indices) in out.as_chunks_mut::<LANES>().0.iter_mut().zip(indices.as_chunks::<LANES>().0) {
+        *out = indices.map(|index| table[usize::from(index) % TABLE_SIZE]);
+    }
+}
 
 /// The data blocks of an OFDM symbol are followed by one block of pilots.
 pub struct Grid {
     pub profile: Profile,
     pub deal: Deal,
-    /// The FFT bin of each lane of each block. A lane with no tone has the one past the last.
+    /// The FFT bin of each lane of each block. A lane with no tone points at a [`Table`]'s zero.
     pub bins: Vec<[u16; LANES]>,
-    /// The same as signed tone numbers, and 0 for no tone.
+    /// The reverse: for each FFT bin, its lane counted through all blocks.
+    pub slots: Vec<u16>,
+    /// The signed tone number of each lane of each block, and 0 for no tone.
     pub tones: Vec<Reals>,
     pub spread: Spread,
     pub pilot_spread: Spread,
@@ -33,11 +55,12 @@ pub enum Side {
 impl Grid {
     pub fn new(profile: &Profile) -> Self {
         let (fft_size, deal) = (profile.fft_size(), Deal::new(profile.data_tones().len()));
-        let mut bins = vec![[fft_size as u16; LANES]; deal.blocks + 1];
+        let (mut bins, mut slots) = (vec![[NO_TONE; LANES]; deal.blocks + 1], vec![NO_TONE; fft_size]);
         let mut tones = vec![Reals::default(); deal.blocks + 1];
         let pilots = profile.pilot_tones().iter().zip((0..).map(|lane| (deal.blocks, lane)));
         for (&tone, (block, lane)) in profile.data_tones().iter().zip(deal.places()).chain(pilots) {
             bins[block][lane] = tone.rem_euclid(fft_size as i32) as u16;
+            slots[usize::from(bins[block][lane])] = (block * LANES + lane) as u16;
             tones[block].0[lane] = tone as f32;
         }
 
@@ -54,6 +77,7 @@ impl Grid {
             profile: profile.clone(),
             deal,
             bins,
+            slots,
             tones,
             spread: Spread::new(profile.data_tones(), fft_size),
             pilot_spread: Spread::new(profile.pilot_tones(), fft_size),

@@ -5,8 +5,7 @@
 
 use fearless_simd::{u8x64, u32x16};
 
-use crate::base::MAX_ANTENNAS;
-use crate::base::lanes::{Column, LANES};
+use crate::base::lanes::LANES;
 use crate::base::simd::*;
 use crate::qam::{WORDS, Words};
 
@@ -76,8 +75,10 @@ impl Run {
             *word = u8x64::load_array_ref(simd, vector).bitcast();
         }
         let mut words = from;
-        for (word, places) in words.iter_mut().zip(&self.places).take(self.words) {
-            *word = shuffle(&from, self.words, u8x64::load_array_ref(simd, places)).bitcast();
+        for (index, (word, places)) in words.iter_mut().zip(&self.places).enumerate() {
+            if index < self.words {
+                *word = shuffle(&from, self.words, u8x64::load_array_ref(simd, places)).bitcast();
+            }
         }
         words
     }
@@ -103,40 +104,30 @@ fn shuffle<S: Simd>(from: &Words<S>, words: usize, indices: u8x64<S>) -> u8x64<S
     out
 }
 
-/// Each lane's number modulo 1, 2, 3 and 4.
-const REMAINDERS: Column<[u32; LANES]> = {
-    let mut table = [[0; LANES]; MAX_ANTENNAS];
-    let mut entry = 0;
-    while entry < MAX_ANTENNAS * LANES {
-        table[entry / LANES][entry % LANES] = (entry % LANES % (entry / LANES + 1)) as u32;
-        entry += 1;
-    }
-    table
-};
-
-/// The words of one run, from those of each layer.
+/// The words of each run, from those of each layer.
 #[inline(always)]
-pub fn run_from_layers<S: Simd>(simd: S, layers: &[Words<S>], run: usize) -> Words<S> {
-    blend(simd, layers, |remainder| run + remainder)
+pub fn runs_from_layers<S: Simd, const LAYERS: usize>(simd: S, layers: [Words<S>; LAYERS]) -> [Words<S>; LAYERS] {
+    rotate_lanes(simd, layers, 1)
 }
 
-/// The words of one layer, from those of each run.
+/// The reverse.
 #[inline(always)]
-pub fn layer_from_runs<S: Simd>(simd: S, runs: &[Words<S>], layer: usize) -> Words<S> {
-    blend(simd, runs, |remainder| layer + runs.len() - remainder)
+pub fn layers_from_runs<S: Simd, const LAYERS: usize>(simd: S, runs: [Words<S>; LAYERS]) -> [Words<S>; LAYERS] {
+    rotate_lanes(simd, runs, LAYERS - 1)
 }
 
-/// Each lane comes from the source that `choose` names for its remainder, wrapping around once.
+/// Each lane of each output comes from the input that lies `step` further on for each lane before it.
 #[inline(always)]
-fn blend<S: Simd>(simd: S, sources: &[Words<S>], choose: impl Fn(usize) -> usize) -> Words<S> {
-    let source = |remainder| choose(remainder).checked_sub(sources.len()).unwrap_or(choose(remainder));
-    let remainders = u32x16::load_array_ref(simd, &REMAINDERS[sources.len() - 1]);
-    let mut out = sources[source(0)];
-    for remainder in 1..sources.len() {
-        let chosen = remainders.simd_eq(remainder as u32);
-        for (word, other) in out.iter_mut().zip(sources[source(remainder)]) {
-            *word = chosen.select(other, *word);
+fn rotate_lanes<S: Simd, const LAYERS: usize>(simd: S, inputs: [Words<S>; LAYERS], step: usize) -> [Words<S>; LAYERS] {
+    let turns = u32x16::from_fn(simd, |lane| (lane * step % LAYERS) as u32);
+    let mut outputs = inputs;
+    for turn in 1..LAYERS {
+        let chosen = turns.simd_eq(turn as u32);
+        for (index, output) in outputs.iter_mut().enumerate() {
+            for (word, input) in output.iter_mut().zip(&inputs[(index + turn) % LAYERS]) {
+                *word = chosen.select(*input, *word);
+            }
         }
     }
-    out
+    outputs
 }

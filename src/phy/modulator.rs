@@ -6,8 +6,8 @@ use fearless_simd::u32x16;
 use rustfft::{Fft, FftPlanner};
 
 use super::Settings;
-use super::grid::{Grid, Side};
-use super::interleaver::layer_from_runs;
+use super::grid::{self, Grid, Side, Table};
+use super::interleaver::layers_from_runs;
 use super::mapping::{BlockMapping, Mapping};
 use crate::base::lanes::{Column, Complex, Complexes, Matrices};
 use crate::base::simd::*;
@@ -26,7 +26,8 @@ pub struct Modulator {
     ifft: Arc<dyn Fft<f32>>,
     /// The tones of the symbols being made, indexed `[slot][block][antenna]`.
     staged: Vec<Column<Complexes>>,
-    /// One antenna's FFT bins, and one more for the lanes with no tone.
+    /// One antenna's tones, in the order of the blocks and then in that of the FFT.
+    tones: Box<Table>,
     bins: Vec<Complex32>,
     scratch: Vec<Complex32>,
     next_symbol: usize,
@@ -41,7 +42,8 @@ impl Modulator {
             tx_antennas: settings.tx_antennas,
             amplitude: (settings.transmit_power() / grid.used_tones() as f64).sqrt() as f32,
             staged: vec![Column::default(); MAX_SLOTS * grid.bins.len()],
-            bins: vec![Complex32::ZERO; fft_size + 1],
+            tones: grid::table(),
+            bins: vec![Complex32::ZERO; fft_size],
             scratch: vec![Complex32::ZERO; ifft.get_immutable_scratch_len()],
             next_symbol: 0,
             ifft,
@@ -68,12 +70,14 @@ impl Modulator {
         let (slots, stride_bits) = mapping.stride;
         for codeword in 0..symbols / slots {
             let coded = &coded[codeword * stride_bits..];
-            vectorised!(self.isa, simd => match (mapping.spatial().layers, self.tx_antennas) {
-                // Spelling out the usual shape lets the compiler unroll its loops.
-                (2, 2) => stage_layers(simd, mapping, (2, 2), coded, &mut self.staged),
-                _ if slots > 1 => stage_block_code(simd, mapping, coded, &mut self.staged),
-                shape => stage_layers(simd, mapping, shape, coded, &mut self.staged),
-            });
+            let (isa, staged) = (self.isa, &mut self.staged);
+            match mapping.spatial().layers {
+                _ if slots > 1 => vectorised!(isa, simd => stage_block_code(simd, mapping, coded, staged)),
+                1 => stage_layers::<1>(isa, mapping, coded, staged),
+                2 => stage_layers::<2>(isa, mapping, coded, staged),
+                3 => stage_layers::<3>(isa, mapping, coded, staged),
+                _ => stage_layers::<4>(isa, mapping, coded, staged),
+            }
             (0..slots).for_each(|slot| self.send_staged(slot, out));
         }
     }
@@ -87,15 +91,12 @@ impl Modulator {
         vectorised!(self.isa, simd => for (antenna, samples) in out.antennas_mut().enumerate() {
             let pilot_spread = grid.pilot_spread.matrices(self.tx_antennas)[0][antenna][0].load(simd);
             staged[grid.deal.blocks][antenna].store(pilot_spread.scale(grid.pilots(self.next_symbol).load(simd)));
-            for (block, places) in staged.iter().zip(&grid.bins) {
-                let mut tones = [Complex32::ZERO; _];
-                block[antenna].load(simd).scale(self.amplitude).store_samples(&mut tones);
-                for (tone, &bin) in tones.into_iter().zip(places) {
-                    bins[usize::from(bin)] = tone;
-                }
+            for (block, tones) in staged.iter().zip(self.tones.as_chunks_mut().0) {
+                block[antenna].load(simd).scale(self.amplitude).store_samples(tones);
             }
+            grid::pick(&self.tones, &grid.slots, bins);
             let (cyclic_prefix, body) = samples[start..].split_at_mut(prefix);
-            self.ifft.process_immutable_with_scratch(&bins[..fft_size], body, &mut self.scratch);
+            self.ifft.process_immutable_with_scratch(bins, body, &mut self.scratch);
             for part in bytemuck::cast_slice_mut::<_, f32>(body) {
                 *part = part.clamp(-1.0, 1.0);
             }
@@ -107,15 +108,15 @@ impl Modulator {
 
 /// Maps one QAM symbol for each layer of a block, and moves `coded` past their bits.
 #[inline(always)]
-fn map_block<S: Simd>(simd: S, block: &BlockMapping, layers: usize, coded: &mut &[u8]) -> Column<Complex<S>> {
-    let mut runs = [[u32x16::splat(simd, 0); WORDS]; MAX_ANTENNAS];
-    for (words, run) in runs.iter_mut().zip(&block.runs).take(layers) {
+fn map_block<S: Simd, const LAYERS: usize>(simd: S, block: &BlockMapping, coded: &mut &[u8]) -> [Complex<S>; LAYERS] {
+    let mut runs = [[u32x16::splat(simd, 0); WORDS]; LAYERS];
+    for (words, run) in runs.iter_mut().zip(&block.runs) {
         *words = run.scatter(simd, coded);
         *coded = &coded[run.bits..];
     }
-    let mut symbols = [Complex::zero(simd); MAX_ANTENNAS];
-    for (layer, symbol) in symbols.iter_mut().enumerate().take(layers) {
-        *symbol = block.constellations[layer].map(simd, &layer_from_runs(simd, &runs[..layers], layer));
+    let (mut symbols, layers) = ([Complex::zero(simd); LAYERS], layers_from_runs(simd, runs));
+    for (layer, symbol) in symbols.iter_mut().enumerate() {
+        *symbol = block.constellations[layer].map(simd, &layers[layer]);
     }
     symbols
 }
@@ -131,18 +132,12 @@ fn precode<S: Simd>(simd: S, precoder: &Matrices, ports: &[Complex<S>], antennas
     }
 }
 
-#[inline(always)]
-fn stage_layers<S: Simd>(
-    simd: S,
-    mapping: &Mapping,
-    (layers, tx_antennas): (usize, usize),
-    mut coded: &[u8],
-    staged: &mut [Column<Complexes>],
-) {
-    for ((block, precoder), antennas) in mapping.blocks.iter().zip(&mapping.precoder).zip(staged) {
-        let symbols = map_block(simd, block, layers, &mut coded);
-        precode(simd, precoder, &symbols[..layers], &mut antennas[..tx_antennas]);
-    }
+fn stage_layers<const LAYERS: usize>(isa: Isa, mapping: &Mapping, mut coded: &[u8], staged: &mut [Column<Complexes>]) {
+    let blocks = mapping.blocks.iter().zip(&mapping.precoder).zip(staged);
+    vectorised!(isa, simd => for ((block, precoder), antennas) in blocks {
+        let symbols = map_block::<_, LAYERS>(simd, block, &mut coded);
+        precode(simd, precoder, &symbols, &mut antennas[..mapping.spatial().tx_antennas]);
+    });
 }
 
 #[inline(always)]
@@ -151,7 +146,7 @@ fn stage_block_code<S: Simd>(simd: S, mapping: &Mapping, mut coded: &[u8], stage
     for (index, (block, precoder)) in mapping.blocks.iter().zip(&mapping.precoder).enumerate() {
         let mut symbols = [Complex::zero(simd); MAX_ANTENNAS];
         for symbol in &mut symbols[..code.symbols] {
-            *symbol = map_block(simd, block, 1, &mut coded)[0];
+            [*symbol] = map_block(simd, block, &mut coded);
         }
         for (slot, staged) in staged.chunks_mut(mapping.blocks.len() + 1).enumerate().take(code.slots.len()) {
             let antennas = &mut staged[index][..mapping.spatial().tx_antennas];

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rustfft::{Fft, FftPlanner};
 
 use super::alignment::Alignment;
-use super::grid::Grid;
+use super::grid::{self, Grid, Table};
 use super::input::Input;
 use super::{Settings, preamble};
 use crate::base::Complex32;
@@ -46,10 +46,9 @@ pub struct Analyser {
     fft: Arc<dyn Fft<f32>>,
     /// What undoes the carrier offset, and the gain, over one FFT window.
     derotation: Vec<Complexes>,
-    /// A window, and room after it for its start to be moved to.
+    /// A window, and room after it for its start to be moved to. The FFT uses it up, and then it holds the tones.
     window: Vec<Complex32>,
-    /// One antenna's FFT bins, and a zero for the lanes with no tone.
-    bins: Vec<Complex32>,
+    bins: Box<Table>,
     scratch: Vec<Complex32>,
     pub spectrum: Spectrum,
 }
@@ -63,7 +62,7 @@ impl Analyser {
             isa: settings.isa,
             derotation: vec![Complexes::default(); fft_size / LANES],
             window: vec![Complex32::ZERO; 2 * fft_size],
-            bins: vec![Complex32::ZERO; fft_size + 1],
+            bins: grid::table(),
             scratch: vec![Complex32::ZERO; fft.get_outofplace_scratch_len()],
             spectrum: Spectrum { antennas, symbols: 0, blocks, tones: Vec::with_capacity(symbols * blocks * antennas) },
             fft,
@@ -109,11 +108,10 @@ impl Analyser {
                     self.window.copy_within(..advance, fft_size);
                     let window = &mut self.window[advance..][..fft_size];
                     self.fft.process_outofplace_with_scratch(window, &mut self.bins[..fft_size], &mut self.scratch);
-                    let antennas = spectrum.antennas;
-                    for (block, places) in spectrum.symbol_mut(symbol).chunks_exact_mut(antennas).zip(&grid.bins) {
-                        for (lane, &bin) in places.iter().enumerate() {
-                            block[antenna].set_lane(lane, self.bins[usize::from(bin)]);
-                        }
+                    let (antennas, picked) = (spectrum.antennas, &mut self.window[..grid.bins.len() * LANES]);
+                    grid::pick(&self.bins, grid.bins.as_flattened(), picked);
+                    for (block, tones) in spectrum.symbol_mut(symbol).chunks_exact_mut(antennas).zip(picked.as_chunks().0) {
+                        block[antenna].store(Complex::from_samples(simd, tones));
                     }
                 }
             }

@@ -1,6 +1,9 @@
 //! A codeword's soft values, read as the cost of each branch of the trellis.
 
+use fearless_simd::{i8x64, u8x64};
+
 use super::{TAIL_BITS, bits_sent, puncturing};
+use crate::base::simd::*;
 use crate::coding::CodeRate;
 
 /// What a step costs a path, one byte for each value of [`super::outputs`], lowest first.
@@ -55,18 +58,56 @@ impl<'a> Received<'a> {
     }
 
     /// Fills `costs` for the steps from `first_step` on, which may lie outside the codeword.
-    pub fn costs(&self, first_step: isize, costs: &mut [BranchCosts]) {
+    pub fn costs(&self, isa: Isa, first_step: isize, costs: &mut [BranchCosts]) {
         let (before, costs) = costs.split_at_mut(first_step.min(0).unsigned_abs());
         let first_step = first_step.max(0).unsigned_abs().min(self.steps);
         let (inside, after) = costs.split_at_mut(costs.len().min(self.steps - first_step));
         before.fill(AT_REST);
         after.fill(AT_REST);
+        let done = match isa {
+            // Without a byte shuffle, looking each value up is faster.
+            Isa::Portable => 0,
+            _ => vectorised!(isa, simd => self.costs_in_vectors(simd, first_step, inside)),
+        };
+        let (first_step, inside) = (first_step + done, &mut inside[done..]);
         match self.rate {
             CodeRate::Half => self.costs_inside::<1, 2>(CodeRate::Half, first_step, inside),
             CodeRate::TwoThirds => self.costs_inside::<2, 3>(CodeRate::TwoThirds, first_step, inside),
             CodeRate::ThreeQuarters => self.costs_inside::<3, 4>(CodeRate::ThreeQuarters, first_step, inside),
             CodeRate::FiveSixths => self.costs_inside::<5, 6>(CodeRate::FiveSixths, first_step, inside),
         }
+    }
+
+    /// Fills the start of `costs` sixteen steps at a time, and says how far it came.
+    #[inline(always)]
+    fn costs_in_vectors<S: Simd>(&self, simd: S, first_step: usize, costs: &mut [BranchCosts]) -> usize {
+        const LANES: usize = 16;
+        let pattern = puncturing(self.rate);
+        let (mut places, mut sent) = ([[[u8::MAX; 4]; LANES]; 2], 0..);
+        for (step, outputs) in pattern.iter().cycle().skip(first_step % pattern.len()).take(LANES).enumerate() {
+            for (output, place) in (0..2).filter(|&output| outputs[output]).zip(&mut sent) {
+                places[output][step] = [place; 4];
+            }
+        }
+        // Moving on by whole periods keeps the places the same.
+        let stride = LANES / pattern.len() * pattern.len();
+        let vectors =
+            self.soft[bits_sent(self.rate, first_step)..].windows(4 * LANES).step_by(bits_sent(self.rate, stride));
+        let (mut done, zero) = (0, i8x64::splat(simd, 0));
+        for soft in vectors {
+            let Some(costs) = costs.get_mut(done..done + LANES) else { break };
+            let mut sum = u8x64::splat(simd, 0);
+            for (output, places) in places.iter().enumerate() {
+                let values =
+                    i8x64::from_slice(simd, soft).swizzle_dyn_precise(u8x64::from_slice(simd, places.as_flattened()));
+                let sends_one = i8x64::from_fn(simd, |branch| (branch >> output & 1) as i8).simd_eq(1);
+                let against = sends_one.select(values, zero.saturating_sub(values)).max(0).min(2 * MAX_BIT_COST as i8);
+                sum += (against.cast_unsigned() + 1) >> 1;
+            }
+            sum.store_slice(bytemuck::cast_slice_mut(costs));
+            done += stride;
+        }
+        done
     }
 
     /// Whole periods take a loop that is unrolled for the rate.

@@ -51,7 +51,7 @@ impl Windows {
     pub fn decode(&mut self, isa: Isa, codeword: &Received, first_byte: usize, bytes: &mut [u8]) {
         let window_bytes = bytes.len().div_ceil(WINDOWS);
         let costs = &mut self.costs[..8 * (WINDOWS - 1) * window_bytes + steps_for(window_bytes)];
-        codeword.costs((8 * first_byte).cast_signed() - LEAD_STEPS.cast_signed(), costs);
+        codeword.costs(isa, (8 * first_byte).cast_signed() - LEAD_STEPS.cast_signed(), costs);
         let costs = array::from_fn(|window| &costs[8 * window * window_bytes..]);
         let decisions = &mut self.decisions[..steps_for(window_bytes)];
         let mut decoded = [[0; MAX_WINDOW_BYTES]; WINDOWS];

@@ -8,7 +8,7 @@ use super::Outcome;
 use crate::mimo::Scheme;
 
 /// The shortfall's statistics follow about this many frames.
-const MEMORY_FRAMES: f32 = 64.0;
+const MEMORY_FRAMES: f32 = 96.0;
 /// The first guess counts for this many frames.
 const GUESS_FRAMES: f32 = 6.0;
 /// The width of a code's waterfall, which the thresholds already allow for.
@@ -33,7 +33,7 @@ impl Shortfall {
 
     /// Learns from one frame, and says whether that was a sudden change rather than the usual fading.
     pub fn learn(&mut self, shortfall_db: f32) -> bool {
-        let (surprise, deviation) = (shortfall_db - self.mean, self.variance.sqrt());
+        let (surprise, deviation) = (shortfall_db - self.mean, self.deviation_db());
         let limit = (4.0 * deviation).max(1.0);
         let (bounded, weight) =
             (surprise.clamp(-limit, limit), (self.frames + GUESS_FRAMES).min(MEMORY_FRAMES).recip());
@@ -41,6 +41,10 @@ impl Shortfall {
         self.variance += weight * (bounded * bounded - self.variance);
         self.frames += 1.0;
         surprise > (6.0 * deviation).max(5.0)
+    }
+
+    pub fn deviation_db(&self) -> f32 {
+        self.variance.sqrt()
     }
 
     /// What leaves a share `per` of frames short.

@@ -29,6 +29,10 @@ const AMPLE_SYMBOLS: usize = 64;
 const TIGHT_DB: f32 = 1.0;
 /// A frame with less room than this carries little but its packet's own header.
 const LEAST_PAYLOAD_BYTES: usize = 32;
+/// What sways the contest besides the bytes carried, as shares of them.
+const WORTH_PER_SPARE_DB: f32 = 0.1;
+const DOUBT_PER_DB: f32 = 0.05;
+const DOUBT_OF_STALE_BEAMS: f32 = 0.25;
 const AGE_WEIGHT: f32 = 0.125;
 const STRENGTH_FRAMES: u64 = 64;
 
@@ -246,10 +250,18 @@ impl RateControl {
         let bytes = Some(loading.payload_bytes(loading.frame_symbols)).filter(|&bytes| bytes >= LEAST_PAYLOAD_BYTES);
         let bytes_per_symbol = bytes.unwrap_or(0) as f32 / loading.frame_symbols as f32;
 
-        // Where the rate is given, a scheme is better for its slack and its saving in power: 10% for each dB.
-        let spare_db = slack_db - margin_db + 0.5 * f32::from(loading.backoff_half_db);
-        let bonus = if self.designer.is_adaptive() { 1.0 } else { (0.1 * spare_db).exp() };
-        (Some(plan(slack_db)), bytes_per_symbol * bonus)
+        // Where the rate is given, a scheme is better for its slack and its saving in power.
+        let spare_db = if self.designer.is_adaptive() {
+            0.0
+        } else {
+            slack_db - margin_db + 0.5 * f32::from(loading.backoff_half_db)
+        };
+        // A wide margin is an uncertain one, and beams that cannot be foreseen only look as if they helped.
+        let stale_beams = if loading.beams.codes.is_empty() { 0.0 } else { self.forecast.unforeseen };
+        let favour = WORTH_PER_SPARE_DB * spare_db
+            - DOUBT_PER_DB * shortfall.deviation_db()
+            - DOUBT_OF_STALE_BEAMS * stale_beams;
+        (Some(plan(slack_db)), bytes_per_symbol * favour.exp())
     }
 }
 
