@@ -31,8 +31,10 @@ impl Shortfall {
         }
     }
 
-    /// Learns from one frame, and says whether that was a sudden change rather than the usual fading.
-    pub fn learn(&mut self, shortfall_db: f32) -> bool {
+    /// Learns from a loading that had `slack_db` in the end. Says whether any losses on it are accounted
+    /// for: by a sudden change of the channel, or by a guess that is still being corrected.
+    pub fn learn(&mut self, planned_slack_db: f32, slack_db: f32) -> bool {
+        let shortfall_db = planned_slack_db - slack_db;
         let (surprise, deviation) = (shortfall_db - self.mean, self.deviation_db());
         let limit = (4.0 * deviation).max(1.0);
         let (bounded, weight) =
@@ -40,7 +42,7 @@ impl Shortfall {
         self.mean += weight * bounded;
         self.variance += weight * (bounded * bounded - self.variance);
         self.frames += 1.0;
-        surprise > (6.0 * deviation).max(5.0)
+        surprise > (6.0 * deviation).max(5.0) || slack_db < 0.0 && self.frames < 0.5 * MEMORY_FRAMES
     }
 
     pub fn deviation_db(&self) -> f32 {

@@ -65,6 +65,8 @@ pub struct RateControl {
     frames: u64,
     /// From the centre of a frame to that of the one that uses its loading.
     age_symbols: Option<f32>,
+    /// What it is taken to be until it has been measured.
+    first_age_frames: f32,
     usual_strength: f32,
     margin_db: f32,
     aim: f32,
@@ -92,6 +94,7 @@ impl RateControl {
             last_number: 0,
             frames: 0,
             age_symbols: None,
+            first_age_frames: (design.link.feedback_delay_frames + 1) as f32,
             usual_strength: 0.0,
             margin_db: 0.0,
             aim: aim as f32,
@@ -162,7 +165,6 @@ impl RateControl {
         let age = centre_sample(arrival).saturating_sub(issue.made_at_sample) as f32 / self.symbol_samples;
         self.age_symbols = Some(self.age_symbols.map_or(age, |before| before + AGE_WEIGHT * (age - before)));
 
-        // Says whether the channel changed too suddenly for any margin to have helped.
         let mut judge = |plan: Plan, loading: &Loading| {
             self.designer.appraiser.aim(loading);
             let half_payload = 0.5 * arrival.layout.payload_symbols as f32;
@@ -171,7 +173,7 @@ impl RateControl {
                 self.designer.appraiser.look(&self.forecast);
                 self.designer.slack_db(loading)
             });
-            self.contest.contenders()[plan.contender].shortfall.learn(plan.slack_db - first.min(last))
+            self.contest.contenders()[plan.contender].shortfall.learn(plan.slack_db, first.min(last))
         };
         if let Some(plan) = issue.plan.filter(|&plan| !judge(plan, loading)) {
             self.outer_loop.learn(outcome, self.aim, plan.slack_db < plan.margin_db + TIGHT_DB);
@@ -183,7 +185,7 @@ impl RateControl {
     pub(super) fn choose(&mut self, number: u8, arrival: &Arrival, channel: &ChannelEstimate) -> &Loading {
         let best = self.doppler.payload_symbols(arrival.layout, channel.snr).min(self.longest_frame_symbols);
         let frame_symbols = self.fixed_frame_symbols.unwrap_or(best);
-        let first_age = 2.0 * (frame_symbols as f32 + arrival.layout.overhead_symbols());
+        let first_age = self.first_age_frames * (frame_symbols as f32 + arrival.layout.overhead_symbols());
         self.frames += 1;
         let strength = channel.strength();
         self.usual_strength += (strength - self.usual_strength) / self.frames.min(STRENGTH_FRAMES) as f32;
