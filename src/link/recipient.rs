@@ -80,8 +80,9 @@ pub struct Recipient {
     inbox: Inbox,
     book: Book,
     identity: Identity,
-    /// That of the last frame heard.
+    /// That of the last frame of the stream, and the session of the last frame of any.
     last_header: Option<Header>,
+    last_session: Option<u32>,
     /// The loading most recently issued, and one that is never replaced.
     issued: u8,
     pinned: u8,
@@ -103,9 +104,10 @@ impl Recipient {
             book: Book::new(design.phy, design.link),
             identity,
             last_header: None,
+            last_session: None,
             issued: 0,
             pinned: 0,
-            report: Vec::with_capacity(16 * tones + 256),
+            report: Vec::with_capacity(16 * tones + 4096),
             scratch: Loading::robust(tones, design.phy.tx_antennas, Code::Conv, 2),
             counts: ReceiveCounts::default(),
         }
@@ -197,8 +199,8 @@ impl Recipient {
             return Ok(false);
         };
         listener.finished(Step::Sync);
-        if self.last_header.replace(arrival.header).is_some_and(|before| before.session != arrival.header.session) {
-            self.inbox.restart()?;
+        if !self.follow_session(arrival.header)? {
+            return Ok(true);
         }
         self.receiver.measure(&arrival);
         listener.finished(Step::Estimate);
@@ -211,6 +213,20 @@ impl Recipient {
             listener.finished(Step::Load);
             listener.report(&arrival, &self.report)?;
         }
+        Ok(true)
+    }
+
+    /// Begins a new stream if the sender has, and says whether this frame belongs to the stream.
+    fn follow_session(&mut self, header: Header) -> Result<bool> {
+        let is_confirmed = self.last_session.replace(header.session) == Some(header.session);
+        if self.last_header.is_some_and(|before| before.session != header.session) {
+            // Now and then a damaged header passes its CRC, so a live link waits for a second one.
+            if !is_confirmed && self.inbox.is_live() {
+                return Ok(false);
+            }
+            self.inbox.restart()?;
+        }
+        self.last_header = Some(header);
         Ok(true)
     }
 

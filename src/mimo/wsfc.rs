@@ -94,7 +94,6 @@ struct Link {
     previous: u8,
 }
 
-#[derive(Default)]
 pub struct Decoder {
     survivors: Vec<Survivor>,
     /// A ring of recent places, a power of two long.
@@ -104,13 +103,17 @@ pub struct Decoder {
 }
 
 impl Decoder {
+    /// With room for codewords of so many input bits.
+    pub fn new(bits: usize) -> Self {
+        Self { survivors: Vec::with_capacity(2 * STATES), history: Vec::new(), decisions: Vec::with_capacity(bits) }
+    }
+
     /// Decodes a terminated codeword of `bytes` from the `cells` of each position.
     pub fn decode(&mut self, diagonals: Diagonals, cells: &[Column<Cell>], rate: CodeRate, bytes: &mut [u8]) {
         let ring = (diagonals.places_per_lag() * diagonals.layers).next_power_of_two();
         self.history.resize(ring, [Link::default(); _]);
         self.decisions.clear();
         self.survivors.clear();
-        self.survivors.reserve(2 * STATES);
         self.survivors.push(Survivor::default());
 
         // The generator of each coded bit in turn, and whether it is the first and the last of its step.

@@ -44,7 +44,7 @@ pub struct Demodulator {
 }
 
 impl Demodulator {
-    pub fn new(settings: &Settings, deal: Deal) -> Self {
+    pub fn new(settings: &Settings, deal: Deal, is_wsfc: bool) -> Self {
         Self {
             isa: settings.isa,
             lines: vec![Default::default(); deal.blocks],
@@ -52,7 +52,7 @@ impl Demodulator {
             channel: Box::default(),
             scratch: Box::default(),
             soft: Vec::with_capacity(settings.usual_coded_bits()),
-            cells: Vec::new(),
+            cells: Vec::with_capacity(if is_wsfc { settings.usual_frame_samples() } else { 0 }),
             last_symbols: vec![Column::default(); deal.blocks],
         }
     }

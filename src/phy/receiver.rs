@@ -102,6 +102,7 @@ impl Receiver {
     pub fn new(settings: &Settings, mimo: &mimo::Settings) -> Self {
         let (grid, isa) = (Grid::new(&settings.profile), settings.isa);
         let robust = |bits| Mapping::robust(&grid, settings.tx_antennas, bits);
+        let is_wsfc = mimo.scheme == Some(Scheme::Wsfc);
         let capacity = 2 * (settings.usual_frame_samples() + Self::USUAL_PUSH_SAMPLES);
         Self {
             mimo: mimo.clone(),
@@ -114,14 +115,14 @@ impl Receiver {
             estimator: ChannelEstimator::new(settings, &grid),
             header_channel: ChannelEstimate::new(isa, grid.deal, settings.rx_antennas),
             channel: ChannelEstimate::new(isa, grid.deal, settings.rx_antennas),
-            demodulator: Demodulator::new(settings, grid.deal),
+            demodulator: Demodulator::new(settings, grid.deal, is_wsfc),
             // The header comes before the number of antennas is known, so its port is taken for the only one.
             header_mapping: Mapping::robust(&grid, 1, 1),
             control_mappings: [robust(1), robust(2)],
             payload_mapping: robust(2),
             robust_decoder: Decoder::new(isa),
             payload_decoder: Box::new(Decoder::new(isa)),
-            survivors: wsfc::Decoder::default(),
+            survivors: wsfc::Decoder::new(if is_wsfc { settings.usual_coded_bits() } else { 0 }),
             bytes: Vec::with_capacity(settings.usual_coded_bits() / 8),
             own_station: None,
             counts: SyncCounts::default(),

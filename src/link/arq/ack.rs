@@ -18,7 +18,8 @@ pub struct Ack {
 }
 
 impl Ack {
-    pub const MAX_ISLANDS: usize = 24;
+    /// About a kilobyte of them, which even the smallest packets reach only at many times the usual losses.
+    pub const MAX_ISLANDS: usize = 250;
     /// The sender knows the rest, as its window is far smaller.
     pub const OFFSET_BITS: u32 = 24;
 

@@ -50,6 +50,11 @@ impl Inbox {
         self.sink.restart()
     }
 
+    /// Whether what is missed will be sent again.
+    pub fn is_live(&self) -> bool {
+        self.ring.is_some()
+    }
+
     /// Whether the stream has ended, and nothing of it is waited for.
     pub fn is_complete(&self) -> bool {
         self.length.is_some_and(|length| self.delivered > length)
