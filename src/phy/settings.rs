@@ -2,7 +2,7 @@
 
 use strum::{EnumString, IntoStaticStr, VariantNames};
 
-use super::{Layout, Profile, ProfileName};
+use super::{Correction, Layout, Profile, ProfileName};
 use crate::base::{from_db, simd::Isa};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, EnumString, IntoStaticStr, VariantNames)]
@@ -24,10 +24,14 @@ pub struct Settings {
     /// How far the mean power of all transmit antennas together lies under full scale.
     pub backoff_db: f64,
     pub isa: Isa,
+    /// Threads that decode a payload. `None` takes the cores that are left over.
+    pub decode_threads: Option<usize>,
+    /// What a calibration profile asks of the samples.
+    pub correction: Option<Correction>,
 }
 
 impl Settings {
-    /// Mean power of a frame, summed over the transmit antennas; full scale is 1.
+    /// Nominal mean power of a frame, summed over the transmit antennas; full scale is 1. A correction may lower it.
     pub fn transmit_power(&self) -> f64 {
         from_db(-self.backoff_db)
     }
@@ -53,6 +57,8 @@ impl Default for Settings {
             estimator: Estimator::Smoothed,
             backoff_db: 12.0,
             isa: Isa::best(),
+            decode_threads: None,
+            correction: None,
         }
     }
 }

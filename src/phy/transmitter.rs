@@ -1,5 +1,6 @@
 //! Builds whole frames.
 
+use super::correction::Predistorter;
 use super::frame::{CONTROL_OVERHEAD_BYTES, ROBUST_CODING};
 use super::grid::Side;
 use super::interleaver::SLACK_BYTES;
@@ -18,6 +19,7 @@ pub struct Transmitter {
     payload: Mapping,
     sections: Sections,
     bytes: Vec<u8>,
+    predistorter: Option<Predistorter>,
 }
 
 /// Scrambles, codes and modulates the parts of a frame that carry bytes.
@@ -40,6 +42,9 @@ impl Transmitter {
             payload: robust(2),
             sections: Sections { encoder: Encoder::new(settings.isa), coded: coded(), wrapped: coded(), modulator },
             bytes: Vec::with_capacity(1 << 16),
+            predistorter: (settings.correction.as_ref()).map(|correction| {
+                Predistorter::new(settings.isa, correction, settings.tx_antennas, settings.backoff_db)
+            }),
         }
     }
 
@@ -75,6 +80,7 @@ impl Transmitter {
     pub fn send(&mut self, header: &Header, control: &[u8], payload: &mut [u8], out: &mut Samples) {
         let Self { sections, bytes, .. } = self;
         let layout = Layout::of(&sections.modulator.grid.profile, header);
+        let start = out.len();
         out.extend_from(&self.preamble, 0..preamble::SAMPLES);
         sections.modulator.begin_frame();
         sections.modulator.send_training(0, Side::Opening, out);
@@ -93,6 +99,9 @@ impl Transmitter {
         }
         sections.send(&self.payload, (header.coding, header.scrambler_seed()), payload, layout.payload_symbols, out);
         (0..layout.ports).for_each(|port| sections.modulator.send_training(port, Side::Closing, out));
+        if let Some(predistorter) = &self.predistorter {
+            predistorter.apply(out, start);
+        }
     }
 }
 
