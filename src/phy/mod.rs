@@ -1,6 +1,7 @@
 //! The waveform: frames to samples, and samples back to frames. `docs/air-format.md` defines it.
 
 mod alignment;
+mod correction;
 mod demodulator;
 mod estimate;
 mod estimator;
@@ -24,6 +25,7 @@ mod tracking;
 mod transmitter;
 mod wrapping;
 
+pub use correction::{ChainCorrection, Correction, Corrector};
 pub use estimate::{ChannelEstimate, Motion};
 pub use frame::{Header, Layout};
 pub use input::Levels;
