@@ -4,7 +4,8 @@ use std::hint::black_box;
 
 use cpu_time::ThreadTime;
 use criterion::{Bencher, Criterion, Throughput, criterion_group, criterion_main};
-use tonefill::internals::channel::{Dimensions, Emulator, Model, Samples, Settings};
+use tonefill::internals::Samples;
+use tonefill::internals::channel::{Dimensions, Emulator, Model, Settings};
 use tonefill::internals::link::Role;
 use tonefill::internals::radio::sigmf::{Reader, Writer};
 use tonefill::internals::traffic;

@@ -14,6 +14,8 @@ use crate::base::{Complex32, Samples, from_db};
 
 /// Between the tones of every profile, where a spur does most harm.
 const DEFAULT_SPUR_CYCLES_PER_SAMPLE: f64 = 0.1337;
+/// Gives each antenna's DC a phase of its own, on neither axis.
+const DC_TURN_PER_ANTENNA: f64 = 0.382;
 
 fn amplitude(db: f64) -> f32 {
     from_db(db).sqrt() as f32
@@ -90,8 +92,9 @@ impl RxFrontEnd {
         let over_signal = |db: f64, turn: f64| {
             Complex32::from_polar(amplitude(db) * transmit_power.sqrt() as f32, (TAU * turn) as f32)
         };
-        let chain = |_| {
-            let [spur_turn, dc_turn] = rng.random();
+        let chain = |antenna: usize| {
+            // DC belongs to the radio and not to the seed, so that one calibration serves every run.
+            let ([spur_turn, _], dc_turn) = (rng.random::<[f64; 2]>(), DC_TURN_PER_ANTENNA * (antenna + 1) as f64);
             RxChain {
                 noise: Noise::new(&mut rng, Isa::best()),
                 spur: settings.spur_db.map_or(Complex32::ZERO, |db| over_signal(db, spur_turn)),

@@ -19,7 +19,4 @@ mod trace;
 
 pub use emulator::{Dimensions, Emulator};
 pub use settings::{ChainFaults, Model, Settings};
-pub use trace::{Trace, TraceEncoder};
-
-#[cfg(feature = "internals")]
-pub use crate::base::Samples;
+pub use trace::{Agreement, Trace, TraceEncoder};

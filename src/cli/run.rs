@@ -30,11 +30,15 @@ pub struct Run {
     /// Run the emulator as fast as the host can, rather than on the clock
     #[arg(long)]
     fast: bool,
+
+    /// Save the channel that was measured, as a trace for channel.trace to play
+    #[arg(long, value_name = "NAME.npy")]
+    save_trace: Option<PathBuf>,
 }
 
 impl Run {
     pub fn execute(self) -> Result<()> {
-        let (flowgraph, mode) = (self.options.load()?, Mode::choose(self.options.json));
+        let (flowgraph, mode) = (self.options.load()?.for_one_run(self.save_trace), Mode::choose(self.options.json));
         let files = Files { send: self.send.as_deref(), receive: self.receive.as_deref() };
         let run = pipeline::Run { seed: self.options.seed, air_seconds: self.seconds, files, is_fast: self.fast };
         let (monitor, reporter) = Monitor::pair(ending::stop_flag()?);

@@ -6,8 +6,9 @@ use super::ending;
 use super::options::FlowgraphOptions;
 use crate::base::{Error, Result};
 use crate::flowgraph::Flowgraph;
-use crate::pipeline::offline::Job;
+use crate::pipeline::offline::{Job, replayed_keys};
 use crate::radio::sigmf::Reader;
+use crate::radio::sigmf::sidecar::Reports;
 use crate::ui::{Mode, Progress};
 
 /// Decode a SigMF recording
@@ -31,13 +32,19 @@ pub struct Rx {
     /// Save the loading that would be fed back after the last frame
     #[arg(long, value_name = "FILE")]
     write_loading: Option<PathBuf>,
+
+    /// Save the channel that was measured, as a trace for channel.trace to play
+    #[arg(long, value_name = "NAME.npy")]
+    save_trace: Option<PathBuf>,
 }
 
 impl Rx {
     pub fn execute(self) -> Result<()> {
         let flowgraph = self.options.load()?;
         let recording = Reader::open(&self.input)?;
-        let (flowgraph, stop) = (self.fit(&flowgraph, &recording)?, ending::stop_flag()?);
+        let reports = self.open_reports()?;
+        let flowgraph = self.fit(&flowgraph, &recording, reports.as_ref())?.for_one_run(self.save_trace.clone());
+        let stop = ending::stop_flag()?;
         let progress = Progress::new("receiving", Some(recording.total_samples()));
         let job = Job {
             flowgraph: &flowgraph,
@@ -45,15 +52,29 @@ impl Rx {
             stop: &stop,
             advance: &|samples| progress.advance(samples),
         };
-        let ended = job.receive(recording, self.receive.as_deref(), self.write_loading.as_deref())?;
+        let ended = job.receive((recording, reports), self.receive.as_deref(), self.write_loading.as_deref())?;
         drop(progress);
         ending::conclude(Mode::choose(self.options.json), ended)
     }
 
-    /// The flowgraph with the recording's antennas and sample rate.
-    fn fit(&self, flowgraph: &Flowgraph, recording: &Reader) -> Result<Flowgraph> {
+    /// The reports of the live run that made the recording, if one did.
+    fn open_reports(&self) -> Result<Option<Reports>> {
+        let reports = Reports::beside(&self.input)?;
+        if reports.is_some() && (self.loading.is_some() || self.write_loading.is_some()) {
+            return Err(Error::BadInput(format!(
+                "{} is of a live run, which chose loadings of its own: leave out --loading and --write-loading",
+                self.input.display()
+            )));
+        }
+        Ok(reports)
+    }
+
+    /// The flowgraph with the recording's antennas and sample rate, and the waveform of the run that made it.
+    fn fit(&self, flowgraph: &Flowgraph, recording: &Reader, reports: Option<&Reports>) -> Result<Flowgraph> {
         let sample_rate_hz = recording.sample_rate_hz().unwrap_or(flowgraph.phy.sample_rate_hz);
-        let overrides = [format!("phy.rx={}", recording.antennas()), format!("phy.sample_rate={sample_rate_hz}")];
+        let mut overrides =
+            vec![format!("phy.rx={}", recording.antennas()), format!("phy.sample_rate={sample_rate_hz}")];
+        overrides.extend(reports.into_iter().flat_map(|reports| replayed_keys(&reports.header, flowgraph)));
         flowgraph
             .with(&overrides)
             .map_err(|cause| Error::BadInput(format!("{} does not suit the flowgraph: {cause}", self.input.display())))

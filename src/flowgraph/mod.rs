@@ -1,10 +1,12 @@
 //! The TOML file that describes a link, checked once and turned into typed settings.
 
 pub mod built_in;
+mod calibration;
 mod draft;
 mod format;
 mod key;
 mod keys;
+mod one_run;
 mod rules;
 #[cfg(test)]
 mod tests;
@@ -13,9 +15,11 @@ mod trace_file;
 
 use std::path::{Path, PathBuf};
 
+pub use calibration::{Calibration, Chain};
 pub use draft::Draft;
 pub use key::Key;
 pub use keys::tables;
+pub use one_run::OneRun;
 use tone_plan::TonePlan;
 use trace_file::TraceFile;
 
@@ -33,10 +37,12 @@ pub struct Flowgraph {
     pub channel: channel::Settings,
     pub radio: radio::Settings,
     pub traffic: traffic::Settings,
+    pub one_run: OneRun,
     // What some keys say, which the settings above hold only the outcome of.
     tone_plan: TonePlan,
     trace_path: Option<PathBuf>,
     trace_file: Option<TraceFile>,
+    calibration: Option<Calibration>,
     forced_isa: Option<Isa>,
     draft: Draft,
 }
@@ -49,12 +55,12 @@ impl Flowgraph {
         Self::from_draft(draft)
     }
 
-    /// Checks a draft, reading the trace that it names.
+    /// Checks a draft, reading the trace and the calibration profile that it names.
     pub fn from_draft(draft: Draft) -> Result<Self> {
-        Self::build(draft, TraceFile::read)
+        Self::build(draft, TraceFile::read)?.calibrated(None)
     }
 
-    /// The same, with the only file access left to the caller.
+    /// The same, with no profile, and with the only file access left to the caller.
     pub fn build(draft: Draft, read_trace: impl FnOnce(&Path) -> Result<TraceFile>) -> Result<Self> {
         let mut flowgraph = Self::default();
         draft.apply(&mut flowgraph)?;
@@ -63,14 +69,27 @@ impl Flowgraph {
         Ok(flowgraph)
     }
 
-    /// The keys that were given, with further `KEY=VALUE` overrides, checked afresh. The trace is not read again.
+    /// The keys that were given, with further `KEY=VALUE` overrides, checked afresh. No file is read again.
     pub fn with(&self, overrides: &[String]) -> Result<Self> {
         let mut draft = self.draft.clone();
         draft.set_all(overrides)?;
         Self::build(draft, |path| match &self.trace_file {
             Some(file) if file.path == path => Ok(file.clone()),
             _ => TraceFile::read(path),
-        })
+        })?
+        .calibrated(Some(self))
+    }
+
+    /// Takes in the profile that `radio.calibration` names: from `earlier` if that names it too, or else from its file.
+    fn calibrated(mut self, earlier: Option<&Self>) -> Result<Self> {
+        let Some(path) = &self.radio.calibration else { return Ok(self) };
+        let known =
+            earlier.filter(|it| it.radio.calibration == self.radio.calibration).and_then(|it| it.calibration.clone());
+        let profile = known
+            .map_or_else(|| Calibration::read(path), Ok)
+            .map_err(|cause| self.refuse("radio.calibration", cause))?;
+        (self.phy.correction, self.calibration) = (Some(profile.correction()), Some(profile));
+        Ok(self)
     }
 
     /// Whether the file or an override gave this key, such as `phy.rx`.
@@ -98,10 +117,19 @@ impl Flowgraph {
         }
     }
 
-    /// A line for each key that was given, but that nothing in this configuration reads.
+    /// The carrier that this end listens on, if it was given.
+    pub fn rx_frequency_hz(&self) -> Option<f64> {
+        let hears_reverse = self.link.role == link::Role::A && self.link.duplex == link::Duplex::Fdd;
+        if hears_reverse { self.radio.reverse_frequency_hz } else { self.radio.frequency_hz }
+    }
+
+    /// A line for each key that was given, but that nothing in this configuration reads, and for a profile that does not fit.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
-        keys::KEYS.iter().filter(|key| self.is_given(key.name)).filter_map(|key| {
+        let unread = keys::KEYS.iter().filter(|key| self.is_given(key.name)).filter_map(|key| {
             Some(format!("{} has no effect: it is read only with {}", self.draft.cite(key.name), key.unmet_need(self)?))
-        })
+        });
+        let misfits = self.calibration.iter().flat_map(|profile| profile.misfits(self));
+        unread
+            .chain(misfits.map(|misfit| format!("{} was measured with {misfit}", self.draft.cite("radio.calibration"))))
     }
 }

@@ -24,18 +24,9 @@ impl TraceFile {
             .and_then(|file| file.take(Trace::MAX_NPY_BYTES as u64 + 1).read_to_end(&mut npy))
             .map_err(|cause| Error::BadInput(format!("cannot read {}: {cause}", path.display())))?;
         let json = text::read(&path.with_extension("json"), Trace::MAX_JSON_BYTES as u64)?;
-        let refuse = |cause: String| Error::BadInput(format!("{}: {cause}", path.display()));
-        let trace = Trace::parse(&npy, &json).map_err(|cause| refuse(cause.to_string()))?;
-        let (rx_antennas, tx_antennas) = last_two_axes(&npy).ok_or_else(|| refuse("it gives no shape".into()))?;
+        let trace =
+            Trace::parse(&npy, &json).map_err(|cause| Error::BadInput(format!("{}: {cause}", path.display())))?;
+        let (tx_antennas, rx_antennas) = (trace.tx_antennas(), trace.rx_antennas());
         Ok(Self { path: path.into(), trace: Arc::new(trace), tx_antennas, rx_antennas })
     }
-}
-
-/// From the header's line of text. `npyz` would take exponential time over a header with nested lists.
-fn last_two_axes(npy: &[u8]) -> Option<(usize, usize)> {
-    let after_name = &npy[npy.windows(5).position(|word| word == b"shape")?..];
-    let axes = str::from_utf8(after_name.split(|byte| b"()".contains(byte)).nth(1)?).ok()?;
-    let mut axes = axes.rsplit(',').filter_map(|axis| axis.trim().parse().ok());
-    let last = axes.next()?;
-    Some((axes.next()?, last))
 }

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use super::receiving::Receiving;
+pub use super::recorders::replayed_keys;
 use super::stopwatch::{Stopwatch, process_cpu_seconds};
 use super::{Ending, Snapshot};
 use crate::base::staged_file::StagedFile;
@@ -13,6 +14,7 @@ use crate::flowgraph::Flowgraph;
 use crate::link::{Delivery, Identity, PACKET_OVERHEAD_BYTES, Recipient, Sender};
 use crate::loading::file::{self, LoadingFile};
 use crate::phy::Receiver;
+use crate::radio::sigmf::sidecar::Reports;
 use crate::radio::sigmf::{Reader, Writer};
 use crate::traffic;
 
@@ -91,23 +93,36 @@ impl Job<'_> {
     }
 
     /// Decodes `recording`, whose antennas and sample rate the flowgraph has taken over.
-    pub fn receive(&self, mut recording: Reader, file: Option<&Path>, write_loading: Option<&Path>) -> Result<Ending> {
+    ///
+    /// `reports` are those of the live run that made it.
+    pub fn receive(
+        &self,
+        (mut recording, reports): (Reader, Option<Reports>),
+        file: Option<&Path>,
+        write_loading: Option<&Path>,
+    ) -> Result<Ending> {
         let (design, given) = (self.flowgraph.design(), self.read_loading()?);
         let staged_loading = write_loading.map(StagedFile::create).transpose()?;
         let mut recipient =
             Recipient::new(design, Identity { station: 1, nonce: 0 }, traffic::file_sink(file)?, Delivery::AsTheyCome);
-        recipient.receiver.own_station = None;
+        let knows_loadings = given.is_some() || reports.is_some();
         given.inspect(|given| recipient.pin_loading(given.number, &given.loading));
         let recipient = if write_loading.is_some() { recipient.adapt(design) } else { recipient };
-        let mut receiving = Receiving::new(recipient, design.phy.sample_rate_hz);
+        let mut receiving = Receiving::replay(self.flowgraph, recipient, reports)?;
 
         let mut last = Snapshot::default();
         let heard = self.play(&mut recording, &mut receiving, &mut last);
         receiving.describe(&mut last);
-        let recipient = &mut receiving.recipient;
-        count_packets(recipient, &mut last);
-        let finished = recipient.finish();
-        let saved = staged_loading.map_or(Ok(()), |staged| save_loading(recipient, staged));
+        if !knows_loadings && last.totals.unknown_loadings > 0 {
+            tracing::warn!(
+                "the loadings of {} frames are unknown: a live run's are in the .tonefill-reports file that belongs \
+                 beside its recording, and those of `tx --loading` need the same --loading here",
+                last.totals.unknown_loadings
+            );
+        }
+        count_packets(&receiving.recipient, &mut last);
+        let finished = receiving.finish();
+        let saved = staged_loading.map_or(Ok(()), |staged| save_loading(&receiving.recipient, staged));
         Ok(Ending { last, outcome: heard.and(saved).and(finished) })
     }
 

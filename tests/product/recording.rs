@@ -1,1 +1,106 @@
+//! Keeping a live run, as samples or as a trace of its channel, and playing it again.
 
+use crate::support::{Folder, random_bytes};
+
+const RECORD: &str = "run --fast --json --send sent --set radio.record=live";
+const REPLAY: &str = "rx --json --in live.sigmf-meta --receive got";
+
+fn folder_with_file(bytes: usize) -> Folder {
+    let folder = Folder::new();
+    folder.write("sent", random_bytes(bytes, 1));
+    folder
+}
+
+fn files_in(folder: &Folder) -> usize {
+    std::fs::read_dir(folder.path("")).unwrap().count()
+}
+
+#[test]
+fn a_replay_delivers_what_the_live_run_did_repeats_included() {
+    let folder = folder_with_file(300_000);
+    let lossy = "--set link.margin_db=-1 --set link.feedback_loss=0.3 --set channel.doppler_hz=50";
+    let live = folder.run(&format!("{RECORD} {lossy}")).succeeds();
+    assert!(live.figure("packets_lost") > 0.0, "{}", live.summary());
+    let replay = folder.run(REPLAY).succeeds();
+    assert!(folder.read("got") == folder.read("sent"));
+    assert_eq!(replay.figure("air_seconds"), live.figure("air_seconds"));
+}
+
+#[test]
+fn a_replay_needs_no_flowgraph() {
+    let folder = folder_with_file(60_000);
+    folder.run(&format!("{RECORD} --set phy.profile=wlan64 --set phy.tx=3 --set phy.tones_off=[3,4]")).succeeds();
+    folder.run(REPLAY).succeeds();
+    assert!(folder.read("got") == folder.read("sent"));
+}
+
+#[test]
+fn a_sidecar_that_is_missing_cut_or_foreign_is_named() {
+    let folder = folder_with_file(100_000);
+    folder.run(RECORD).succeeds();
+    let sidecar = folder.read("live.tonefill-reports");
+    let header_bytes = sidecar.iter().position(|&byte| byte == b'\n').unwrap() + 1;
+
+    folder.write("live.tonefill-reports", &sidecar[..header_bytes + 20]);
+    folder.run(REPLAY).ends_with(3, &["live.tonefill-reports is truncated"]);
+    folder.write("live.tonefill-reports", [&sidecar[..header_bytes], &[0xff; 12]].concat());
+    folder.run(REPLAY).ends_with(2, &["live.tonefill-reports", "damaged"]);
+    folder.write("live.tonefill-reports", "{\"version\": 2}\n");
+    folder.run(REPLAY).ends_with(2, &["live.tonefill-reports", "version 2"]);
+    std::fs::remove_file(folder.path("live.tonefill-reports")).unwrap();
+    folder.run(REPLAY).ends_with(3, &["loadings", "unknown", ".tonefill-reports"]);
+}
+
+#[test]
+fn a_new_recording_takes_the_old_sidecar_away() {
+    let folder = folder_with_file(5000);
+    folder.run(&format!("{RECORD} --set phy.profile=wlan64")).succeeds();
+    folder.run("tx --send sent --out live.sigmf-meta").succeeds();
+    folder.run(REPLAY).succeeds();
+}
+
+#[test]
+fn a_full_disk_ends_the_run_and_leaves_nothing_behind() {
+    let folder = Folder::new();
+    std::os::unix::fs::symlink("/dev/full", folder.path("live.sigmf-data")).unwrap();
+    folder.run("run --fast --seconds 100 --set radio.record=live").ends_with(1, &["live.sigmf-data", "No space"]);
+    assert_eq!(files_in(&folder), 1);
+}
+
+#[test]
+fn more_decoder_threads_change_nothing_but_the_time() {
+    let folder = Folder::new();
+    let figures = |threads: usize| {
+        let run = folder.run(&format!("run --fast --json --seconds 0.03 --set phy.decode_threads={threads}"));
+        ["bytes_delivered", "packets_sent", "packets_lost"].map(|field| run.figure(field))
+    };
+    assert_eq!(figures(3), figures(1));
+}
+
+#[test]
+fn a_saved_trace_plays_as_the_room_did() {
+    let folder = Folder::new();
+    let run = "run --fast --json --seconds 0.15";
+    // The offsets give each frame a phase and a timing of its own.
+    let offsets = "--set channel.carrier_offset_hz=3000 --set channel.clock_offset_ppm=10";
+    let room = "--set channel.snr_db=18 --set channel.doppler_hz=10";
+    let live = folder.run(&format!("{run} {room} {offsets} --save-trace room.npy")).succeeds();
+    let snr_db = serde_json::from_slice::<serde_json::Value>(&folder.read("room.json")).unwrap()["snr_db"].clone();
+    let played = folder.run(&format!("{run} --set channel.trace=room.npy --set channel.snr_db={snr_db}")).succeeds();
+    for field in ["capacity_bits_per_sample", "goodput_bits_per_sample"] {
+        let ratio = played.figure(field) / live.figure(field);
+        assert!((0.93..1.07).contains(&ratio), "{field}: {ratio}");
+    }
+}
+
+#[test]
+fn rx_saves_a_trace_only_if_it_heard_a_frame() {
+    let folder = folder_with_file(5000);
+    folder.run("tx --send sent --out frames").succeeds();
+    folder.run("rx --in frames --save-trace room.txt").ends_with(2, &["room.txt", ".npy"]);
+    let before = files_in(&folder);
+    folder.run("rx --in frames --set phy.profile=wlan64 --save-trace room.npy").ends_with(3, &[]);
+    assert_eq!(files_in(&folder), before);
+    folder.run("rx --in frames --save-trace room.npy").succeeds();
+    folder.run("run --fast --send sent --set channel.trace=room.npy").succeeds();
+}

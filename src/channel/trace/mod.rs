@@ -7,6 +7,7 @@ mod encoder;
 mod fit;
 mod npy;
 mod playback;
+mod shift;
 #[cfg(test)]
 mod tests;
 
@@ -16,6 +17,7 @@ use serde::{Deserialize, Serialize};
 
 pub use encoder::TraceEncoder;
 pub use playback::Playback;
+pub use shift::Agreement;
 
 use crate::base::{Complex32, Error, Result};
 
@@ -33,6 +35,9 @@ struct Description {
     tone_hz: Vec<f64>,
     time_s: Option<Vec<f64>>,
     snapshot_interval_s: Option<f64>,
+    /// The mean SNR that the trace was measured at, which is only for the user to read.
+    #[serde(skip_deserializing)]
+    snr_db: f64,
 }
 
 /// A measured channel.

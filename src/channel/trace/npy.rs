@@ -5,7 +5,7 @@ use crate::base::Complex32;
 
 const MAGIC: &[u8] = b"\x93NUMPY";
 /// Room for any shape, so that a header can be written again in place.
-pub const HEADER_BYTES: usize = 128;
+const HEADER_BYTES: usize = 128;
 
 /// Snapshots, tones, receive antennas and transmit antennas.
 pub type Shape = [usize; 4];

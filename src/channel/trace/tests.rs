@@ -28,10 +28,11 @@ fn encode(snapshots: usize, gain: impl Fn(usize, f64, usize, usize) -> Complex64
     let mut encoder = TraceEncoder::new(tone_hz.clone(), 2, 2);
     let mut data = Vec::new();
     for snapshot in 0..snapshots {
-        let gain = |tone: usize, rx, tx| narrow(gain(snapshot, tone_hz[tone], rx, tx));
-        data.extend_from_slice(encoder.snapshot(snapshot as f64 * 1e-3, gain).unwrap());
+        let pairs = |&hz| [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(rx, tx)| narrow(gain(snapshot, hz, rx, tx)));
+        let gains: Vec<_> = tone_hz.iter().flat_map(pairs).collect();
+        data.extend_from_slice(encoder.snapshot(snapshot as f64 * 1e-3, &gains));
     }
-    ([encoder.npy_header(), data].concat(), encoder.json())
+    ([encoder.npy_header(snapshots), data].concat(), encoder.json(20.0))
 }
 
 fn playing((npy, json): (Vec<u8>, String)) -> Settings {

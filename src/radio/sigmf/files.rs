@@ -39,7 +39,7 @@ pub struct Extent {
 }
 
 impl Extent {
-    fn whole(path: &Path) -> Result<Self> {
+    pub fn whole(path: &Path) -> Result<Self> {
         let refuse = |cause: io::Error| unreadable(path.display(), cause);
         // Looked at before it is opened, as opening a pipe would wait for a writer.
         let about = fs::metadata(path).map_err(refuse)?;

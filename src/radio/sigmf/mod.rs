@@ -4,6 +4,7 @@ mod datatype;
 mod files;
 mod metadata;
 mod reader;
+pub mod sidecar;
 #[cfg(test)]
 mod tests;
 mod writer;

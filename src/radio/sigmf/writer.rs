@@ -1,11 +1,11 @@
 //! Writes a `cf32_le` recording, which takes its name only once it is whole.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use super::BUFFER_BYTES;
 use super::files::{ARCHIVE, COLLECTION, DATA, META, has_extension, sibling};
+use super::{BUFFER_BYTES, sidecar};
 use crate::base::staged_file::StagedFile;
 use crate::base::{Complex32, Error, Result, Samples};
 
@@ -15,6 +15,8 @@ type SampleBytes = [[u8; 4]; 2];
 pub struct Writer {
     meta: StagedFile,
     data: StagedFile,
+    /// That of an older recording of this name would mislead a replay of this one.
+    sidecar: PathBuf,
     antennas: usize,
     /// Whole rows of one sample from each antenna.
     buffer: Vec<SampleBytes>,
@@ -35,7 +37,7 @@ impl Writer {
         meta.write_all(metadata(antennas, sample_rate_hz, frequency_hz).as_bytes())?;
         let data = StagedFile::create(&sibling(path, DATA))?;
         let buffer = vec![SampleBytes::default(); BUFFER_BYTES / size_of::<SampleBytes>() / antennas * antennas];
-        Ok(Self { meta, data, antennas, buffer, buffered_rows: 0 })
+        Ok(Self { meta, data, sidecar: sidecar::path(path), antennas, buffer, buffered_rows: 0 })
     }
 
     /// Appends a block that has the recording's antennas.
@@ -57,6 +59,7 @@ impl Writer {
     pub fn finish(mut self) -> Result<()> {
         self.flush()?;
         self.data.commit()?;
+        std::fs::remove_file(&self.sidecar).ok();
         self.meta.commit()
     }
 

@@ -1,0 +1,45 @@
+//! What a link may use only when it is the one that the user asked for.
+
+use std::path::PathBuf;
+
+use super::Flowgraph;
+
+/// A link keeps this many threads busy before any decoder is added: transmit, channel and receive.
+const PIPELINE_THREADS: usize = 3;
+/// Past this many, the steps that one thread does take most of the time.
+const MOST_AUTOMATIC_DECODE_THREADS: usize = 4;
+
+/// Sweeps and benchmarks run many links at once, so theirs is the default: no more threads, and no files.
+#[derive(Clone, Debug, Default)]
+pub struct OneRun {
+    /// Threads that decode besides the receiver's own.
+    pub decode_workers: usize,
+    pub record: Option<PathBuf>,
+    pub save_trace: Option<PathBuf>,
+}
+
+impl Flowgraph {
+    /// Puts `phy.decode_threads` and `radio.record` into effect.
+    pub fn for_one_run(self, save_trace: Option<PathBuf>) -> Self {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let threads = self.phy.decode_threads.unwrap_or_else(|| automatic_decode_threads(cores));
+        Self { one_run: OneRun { decode_workers: threads - 1, record: self.radio.record.clone(), save_trace }, ..self }
+    }
+}
+
+fn automatic_decode_threads(cores: usize) -> usize {
+    (1 + cores.saturating_sub(PIPELINE_THREADS)).min(MOST_AUTOMATIC_DECODE_THREADS)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn workers_get_only_cores_that_are_left_over_and_none_in_a_sweep() {
+        assert_eq!([1, 2, 3, 4, 5, 64].map(automatic_decode_threads), [1, 1, 1, 2, 3, 4]);
+        let flowgraph = Flowgraph::load(None, &["phy.decode_threads=3".into()]).unwrap();
+        assert_eq!(flowgraph.one_run.decode_workers, 0);
+        assert_eq!(flowgraph.for_one_run(None).one_run.decode_workers, 2);
+    }
+}
