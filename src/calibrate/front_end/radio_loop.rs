@@ -1,0 +1,117 @@
+//! A radio that hears itself: sends a burst, and captures the time around it.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use crate::base::{Complex32, Error, Result, Samples};
+use crate::radio::{Radio, RxChain, TxChain};
+
+/// A receiver's own DC and gain loops get this long to settle.
+const SETTLING_S: f64 = 0.02;
+const QUIET_SAMPLES: u64 = 1 << 19;
+/// How late a burst may be heard, and how early from a radio that cannot time it.
+const MOST_LATE_SAMPLES: u64 = 1 << 15;
+const MOST_EARLY_SAMPLES: u64 = 1 << 18;
+/// Samples that piled up while the last capture was worked on are old, so this long is read and dropped.
+const CATCH_UP_S: f64 = 0.01;
+const ATTEMPTS: u32 = 6;
+/// Each is a wait of about 100 ms.
+const MOST_EMPTY_READS: u32 = 50;
+
+pub struct Capture {
+    pub heard: Samples,
+    /// Where in it the burst would begin, were there no latency.
+    pub due_at: usize,
+}
+
+pub struct RadioLoop<'a> {
+    tx: Box<dyn TxChain>,
+    ear: Ear<'a>,
+    sample_rate_hz: f64,
+    lead_samples: u64,
+}
+
+struct Ear<'a> {
+    rx: Box<dyn RxChain>,
+    block: Samples,
+    /// The time of the next sample to come.
+    now: u64,
+    stop: &'a AtomicBool,
+}
+
+impl<'a> RadioLoop<'a> {
+    pub fn new(Radio { tx, rx, sample_rate_hz, lead_samples }: Radio, antennas: usize, stop: &'a AtomicBool) -> Self {
+        Self { tx, ear: Ear { rx, block: Samples::new(antennas, 0), now: 0, stop }, sample_rate_hz, lead_samples }
+    }
+
+    /// A long stretch in which nothing is sent. It need not be unbroken.
+    pub fn listen(&mut self) -> Result<Samples> {
+        self.skip(SETTLING_S)?;
+        let mut heard = self.ear.room_for(QUIET_SAMPLES);
+        while (heard.len() as u64) < QUIET_SAMPLES {
+            self.ear.read()?;
+            heard.extend_from(&self.ear.block, 0..self.ear.block.len());
+        }
+        Ok(heard)
+    }
+
+    /// Sends `burst` again if it was late or its capture has a gap, after a longer time to catch up.
+    pub fn send(&mut self, burst: &Samples) -> Result<Capture> {
+        let early = self.lead_samples.min(MOST_EARLY_SAMPLES);
+        for attempt in 0..ATTEMPTS {
+            let room = self.ear.room_for(early + burst.len() as u64 + MOST_LATE_SAMPLES);
+            self.skip(CATCH_UP_S * f64::from(1 << attempt))?;
+            let (start, faults) = (self.ear.now + self.lead_samples, self.tx.events());
+            self.tx.reserve(start);
+            let heard = std::thread::scope(|scope| {
+                let sending = scope.spawn(|| self.tx.send(burst, start));
+                let heard = self.ear.capture(start - early..start + burst.len() as u64 + MOST_LATE_SAMPLES, room);
+                sending.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(heard)
+            })?;
+            if let Some(heard) = heard.filter(|_| self.tx.events() == faults) {
+                return Ok(Capture { heard, due_at: early as usize });
+            }
+        }
+        Err(Error::Failed("every probe was late or lost samples: lower phy.sample_rate, or raise radio.lead_s".into()))
+    }
+
+    fn skip(&mut self, seconds: f64) -> Result<()> {
+        let mut left = (seconds * self.sample_rate_hz).ceil() as usize;
+        while left > 0 {
+            self.ear.read()?;
+            left = left.saturating_sub(self.ear.block.len());
+        }
+        Ok(())
+    }
+}
+
+impl Ear<'_> {
+    fn room_for(&self, samples: u64) -> Samples {
+        Samples::new(self.block.antenna_count(), samples as usize)
+    }
+
+    /// Reads the next block, made finite, and returns the time of its first sample.
+    fn read(&mut self) -> Result<u64> {
+        for _ in 0..MOST_EMPTY_READS {
+            if self.stop.load(Ordering::Relaxed) {
+                return Err(Error::Failed("stopped before the measurement was done".into()));
+            }
+            if let Some(start) = self.rx.receive(&mut self.block)? {
+                self.block.antennas_mut().flatten().filter(|it| !it.is_finite()).for_each(|it| *it = Complex32::ZERO);
+                self.now = start + self.block.len() as u64;
+                return Ok(start);
+            }
+        }
+        Err(Error::Failed("the radio gives no samples: check its cable and power".into()))
+    }
+
+    /// Fills `heard` with the samples of these times, unless some are missing.
+    fn capture(&mut self, times: Range<u64>, mut heard: Samples) -> Result<Option<Samples>> {
+        while self.now < times.end {
+            let start = self.read()?;
+            let place = |time: u64| (time.clamp(start, self.now) - start) as usize;
+            heard.extend_from(&self.block, place(times.start)..place(times.end));
+        }
+        Ok((heard.len() as u64 == times.end - times.start).then_some(heard))
+    }
+}
