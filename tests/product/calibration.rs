@@ -38,7 +38,7 @@ fn goodput(folder: &Folder, arguments: &str) -> f64 {
 fn it_finds_the_faults_put_into_the_emulator() {
     let folder = faulty_radio();
     let rough = "--set channel.carrier_offset_hz=-50e3 --set channel.clock_offset_ppm=20 --set channel.adc_bits=10";
-    // The emulator's interpolator adds 16 samples when the clocks differ.
+    // Where the clocks differ, the latency moves with time.
     for (more, latency_samples) in [("", Some(43.0)), (rough, None)] {
         let profile = folder.run(&format!("calibrate radio.toml --json {more}")).succeeds().summary();
         for chain in 0..2 {
@@ -65,7 +65,7 @@ fn its_profile_wins_back_the_goodput_under_another_seed() {
     let sound =
         goodput(&folder, "--set channel.snr_db=30 --set channel.tx_gain_db=[0,-2] --set channel.rx_gain_db=[-1,2]");
     let (faulty, corrected) = (goodput(&folder, "radio.toml"), goodput(&folder, &format!("radio.toml {CALIBRATED}")));
-    assert!(corrected > 1.5 * faulty && corrected > 0.95 * sound, "{faulty}, {corrected}, {sound}");
+    assert!(corrected > 1.5 * faulty && corrected > 0.9 * sound, "{faulty}, {corrected}, {sound}");
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
 
 use crate::base::{Complex32, Error, Result, Samples};
 use crate::radio::{Radio, RxChain, TxChain};
@@ -12,8 +13,9 @@ const QUIET_SAMPLES: u64 = 1 << 19;
 /// How late a burst may be heard, and how early from a radio that cannot time it.
 const MOST_LATE_SAMPLES: u64 = 1 << 15;
 const MOST_EARLY_SAMPLES: u64 = 1 << 18;
-/// Samples that piled up while the last capture was worked on are old, so this long is read and dropped.
-const CATCH_UP_S: f64 = 0.01;
+/// Old samples are dropped in stretches of this long, up to so many.
+const CATCH_UP_S: f64 = 0.02;
+const MOST_CATCH_UPS: u32 = 200;
 const ATTEMPTS: u32 = 6;
 /// Each is a wait of about 100 ms.
 const MOST_EMPTY_READS: u32 = 50;
@@ -29,6 +31,7 @@ pub struct RadioLoop<'a> {
     ear: Ear<'a>,
     sample_rate_hz: f64,
     lead_samples: u64,
+    waits_for_host: bool,
 }
 
 struct Ear<'a> {
@@ -40,8 +43,15 @@ struct Ear<'a> {
 }
 
 impl<'a> RadioLoop<'a> {
-    pub fn new(Radio { tx, rx, sample_rate_hz, lead_samples }: Radio, antennas: usize, stop: &'a AtomicBool) -> Self {
-        Self { tx, ear: Ear { rx, block: Samples::new(antennas, 0), now: 0, stop }, sample_rate_hz, lead_samples }
+    pub fn new(radio: Radio, antennas: usize, stop: &'a AtomicBool) -> Self {
+        let Radio { tx, rx, sample_rate_hz, lead_samples, waits_for_host, .. } = radio;
+        Self {
+            tx,
+            ear: Ear { rx, block: Samples::new(antennas, 0), now: 0, stop },
+            sample_rate_hz,
+            lead_samples,
+            waits_for_host,
+        }
     }
 
     /// A long stretch in which nothing is sent. It need not be unbroken.
@@ -55,12 +65,12 @@ impl<'a> RadioLoop<'a> {
         Ok(heard)
     }
 
-    /// Sends `burst` again if it was late or its capture has a gap, after a longer time to catch up.
+    /// Sends `burst` again if it was late or its capture has a gap.
     pub fn send(&mut self, burst: &Samples) -> Result<Capture> {
         let early = self.lead_samples.min(MOST_EARLY_SAMPLES);
-        for attempt in 0..ATTEMPTS {
+        for _ in 0..ATTEMPTS {
             let room = self.ear.room_for(early + burst.len() as u64 + MOST_LATE_SAMPLES);
-            self.skip(CATCH_UP_S * f64::from(1 << attempt))?;
+            self.catch_up()?;
             let (start, faults) = (self.ear.now + self.lead_samples, self.tx.events());
             self.tx.reserve(start);
             let heard = std::thread::scope(|scope| {
@@ -73,6 +83,18 @@ impl<'a> RadioLoop<'a> {
             }
         }
         Err(Error::Failed("every probe was late or lost samples: lower phy.sample_rate, or raise radio.lead_s".into()))
+    }
+
+    /// Drops what piled up while the last capture was worked on, until samples come no faster than they are made.
+    fn catch_up(&mut self) -> Result<()> {
+        for _ in 0..MOST_CATCH_UPS {
+            let began = Instant::now();
+            self.skip(CATCH_UP_S)?;
+            if self.waits_for_host || began.elapsed().as_secs_f64() > 0.9 * CATCH_UP_S {
+                break;
+            }
+        }
+        Ok(())
     }
 
     fn skip(&mut self, seconds: f64) -> Result<()> {
