@@ -3,11 +3,13 @@
 //! A burst must be made a lead ahead of its time, so nothing here waits for an answer: in FDD frames
 //! follow one another freely, and in TDD station `a` announces each turn a whole cycle before it comes.
 
+mod lead;
 mod note;
 #[cfg(test)]
 mod tests;
 mod turns;
 
+use lead::Lead;
 pub use note::{Note, Slots};
 use turns::Turns;
 
@@ -72,6 +74,7 @@ pub struct Sent {
 
 pub struct Schedule {
     timing: Timing,
+    lead: Lead,
     /// `None` if this station has a frequency to itself.
     turns: Option<Turns>,
     free_from_sample: u64,
@@ -80,8 +83,8 @@ pub struct Schedule {
 
 impl Schedule {
     pub fn new(timing: Timing, role: Role, duplex: Duplex) -> Self {
-        let turns = (role != Role::Loopback && duplex == Duplex::Tdd).then(|| Turns::new(timing, role));
-        Self { timing, turns, free_from_sample: 0, last_start_sample: None }
+        let turns = (role != Role::Loopback && duplex == Duplex::Tdd).then(|| Turns::new(role));
+        Self { timing, lead: Lead::new(timing.lead), turns, free_from_sample: 0, last_start_sample: None }
     }
 
     /// Whether all that was sent has left the antenna.
@@ -91,7 +94,8 @@ impl Schedule {
 
     /// The longest that a frame usually waits for its report, its own length and the answer's apart.
     pub fn round_trip_samples(&self) -> u64 {
-        let wait = self.turns.as_ref().map_or(self.timing.samples_in(KEEP_ALIVE_S), Turns::longest_cycle_samples);
+        let wait =
+            self.turns.as_ref().map_or(self.timing.samples_in(KEEP_ALIVE_S), |_| turns::longest_cycle(&self.timing));
         2 * (self.timing.notice() + wait)
     }
 
@@ -99,7 +103,9 @@ impl Schedule {
     pub fn opening(&mut self, now_sample: u64, least_samples: usize) -> Option<Opening> {
         let earliest = self.free_from_sample.max(now_sample + self.timing.lead);
         let (span, duty_since) = match &mut self.turns {
-            Some(turns) => turns.next(earliest, least_samples as u64).map(|turn| (turn.clone(), turn.start))?,
+            Some(turns) => {
+                turns.next(&self.timing, earliest, least_samples as u64).map(|turn| (turn.clone(), turn.start))?
+            }
             None => (0..u64::MAX, earliest.saturating_sub(self.timing.samples_in(KEEP_ALIVE_S))),
         };
         let start_sample = earliest.max(span.start);
@@ -112,14 +118,19 @@ impl Schedule {
 
     /// What the frame that takes `opening` says about turns.
     pub fn slots(&mut self, opening: Opening) -> Option<Slots> {
-        self.turns.as_mut().map(|turns| turns.announce(opening.start_sample))
+        self.turns.as_mut().map(|turns| turns.announce(&self.timing, opening.start_sample))
     }
 
     /// Follows what the far end said in a frame that began at `start_sample`.
     pub fn hear(&mut self, slots: Slots, start_sample: u64) {
         if let Some(turns) = &mut self.turns {
-            turns.hear(slots, start_sample);
+            turns.hear(&self.timing, slots, start_sample);
         }
+    }
+
+    /// Follows the radio's running count of late bursts.
+    pub fn mind_lateness(&mut self, late_bursts: u64, now_sample: u64) {
+        self.timing.lead = self.lead.adapt(&self.timing, late_bursts, now_sample);
     }
 
     pub fn record(&mut self, opening: Opening, sent: Sent) {

@@ -43,8 +43,9 @@ pub struct Sender {
     newest_reported_frame: u64,
     /// When the last report came, or the wait for one last ran out.
     heard_at_sample: Option<u64>,
-    /// The wait for a report. Raise it where reports pause for longer by design.
-    pub patience_samples: u64,
+    silence_samples: u64,
+    /// How long a report takes to come, where that is long by design. It is waited for twice as long.
+    pub round_trip_samples: u64,
     payload: Vec<u8>,
     scratch: Loading,
 }
@@ -61,7 +62,8 @@ impl Sender {
             listener: None,
             newest_reported_frame: 0,
             heard_at_sample: None,
-            patience_samples: (SILENCE_S * phy.sample_rate_hz) as u64,
+            silence_samples: (SILENCE_S * phy.sample_rate_hz) as u64,
+            round_trip_samples: 0,
             payload: Vec::with_capacity(phy.usual_coded_bits() / 8),
             scratch: Loading::robust(phy.profile.data_tones().len(), phy.tx_antennas, Code::Conv, 2),
         };
@@ -153,7 +155,7 @@ impl Sender {
 
     fn mind_silence(&mut self, now_sample: u64) {
         let frame_samples = self.transmitter.loading().frame_symbols * self.transmitter.profile().symbol_samples();
-        let patience = self.patience_samples.max(SILENCE_FRAMES * frame_samples as u64);
+        let patience = self.silence_samples.max(2 * self.round_trip_samples).max(SILENCE_FRAMES * frame_samples as u64);
         if now_sample > *self.heard_at_sample.get_or_insert(now_sample) + patience {
             self.heard_at_sample = Some(now_sample);
             self.outbox.give_up_waiting();

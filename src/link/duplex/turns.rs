@@ -28,7 +28,6 @@ const LONGEST_TURN_SAMPLES: u64 = 2 * Layout::MAX_SAMPLES as u64;
 const LONGEST_NOTICE_S: f64 = 4.0;
 
 pub struct Turns {
-    timing: Timing,
     demand: Demand,
     side: Side,
 }
@@ -40,23 +39,19 @@ enum Side {
 }
 
 impl Turns {
-    pub fn new(timing: Timing, role: Role) -> Self {
+    pub fn new(role: Role) -> Self {
         let side = if role == Role::A { Side::Leader(Leader::default()) } else { Side::Follower(ArrayVec::new()) };
-        Self { timing, demand: Demand::default(), side }
-    }
-
-    pub fn longest_cycle_samples(&self) -> u64 {
-        self.timing.notice().max(2 * (long_turn(&self.timing) + guard(&self.timing)))
+        Self { demand: Demand::default(), side }
     }
 
     /// This station's first turn that has `least` samples left after `earliest`.
-    pub fn next(&mut self, earliest: u64, least: u64) -> Option<Range<u64>> {
+    pub fn next(&mut self, timing: &Timing, earliest: u64, least: u64) -> Option<Range<u64>> {
         let fits = |turn: &Range<u64>| turn.start.max(earliest) + least <= turn.end;
         match &mut self.side {
             Side::Leader(leader) => {
                 while !fits(&leader.current.own) {
-                    let (start, wish) = (leader.current.end.max(earliest), self.demand.wish(&self.timing).max(least));
-                    leader.current = leader.announced.take().unwrap_or_else(|| leader.plan(&self.timing, start, wish));
+                    let (start, wish) = (leader.current.end.max(earliest), self.demand.wish(timing).max(least));
+                    leader.current = leader.announced.take().unwrap_or_else(|| leader.plan(timing, start, wish));
                 }
                 Some(leader.current.own.clone())
             }
@@ -67,22 +62,22 @@ impl Turns {
         }
     }
 
-    pub fn announce(&mut self, frame_start: u64) -> Slots {
+    pub fn announce(&mut self, timing: &Timing, frame_start: u64) -> Slots {
         let short = |samples: u64| u32::try_from(samples).unwrap_or(u32::MAX);
-        let wish = self.demand.wish(&self.timing);
+        let wish = self.demand.wish(timing);
         let Side::Leader(leader) = &mut self.side else {
-            return Slots::Wish { turn_samples: short(wish), notice_samples: short(self.timing.notice()) };
+            return Slots::Wish { turn_samples: short(wish), notice_samples: short(timing.notice()) };
         };
-        let cycle = leader.announced.take().unwrap_or_else(|| leader.plan(&self.timing, leader.current.end, wish));
+        let cycle = leader.announced.take().unwrap_or_else(|| leader.plan(timing, leader.current.end, wish));
         let Range { start, end } = leader.announced.insert(cycle).granted;
         Slots::Grant { after_samples: short(start - frame_start), turn_samples: short(end - start) }
     }
 
-    pub fn hear(&mut self, slots: Slots, frame_start: u64) {
+    pub fn hear(&mut self, timing: &Timing, slots: Slots, frame_start: u64) {
         match (&mut self.side, slots) {
             (Side::Leader(leader), Slots::Wish { turn_samples, notice_samples }) => {
                 leader.asked_turn = u64::from(turn_samples).min(LONGEST_TURN_SAMPLES);
-                leader.asked_notice = u64::from(notice_samples).min(self.timing.samples_in(LONGEST_NOTICE_S));
+                leader.asked_notice = u64::from(notice_samples).min(timing.samples_in(LONGEST_NOTICE_S));
                 leader.trusted_cycles = SILENT_CYCLES;
             }
             (Side::Follower(grants), Slots::Grant { after_samples, turn_samples }) => {
@@ -98,6 +93,10 @@ impl Turns {
     pub fn record(&mut self, opening: Opening, sent: Sent) {
         self.demand.record(opening, sent);
     }
+}
+
+pub fn longest_cycle(timing: &Timing) -> u64 {
+    timing.notice().max(2 * (long_turn(timing) + guard(timing)))
 }
 
 fn long_turn(timing: &Timing) -> u64 {

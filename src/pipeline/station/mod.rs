@@ -33,8 +33,6 @@ use crate::traffic;
 
 /// A frame is expected to be decoded within the lead, or within this if the lead is shorter.
 const DECODING_S: f64 = 0.004;
-/// A sender falls back on loading 0 after this many round trips with no report.
-const PATIENT_ROUND_TRIPS: u64 = 2;
 
 /// What the other two threads tell the talker, of which only the newest matters.
 #[derive(Default)]
@@ -64,16 +62,13 @@ pub fn run(flowgraph: &Flowgraph, run: Run, reporter: &Reporter) -> Result<Endin
     let Flowgraph { phy, link, .. } = &flowgraph;
 
     let timing = timing(&flowgraph, &radio);
-    let schedule = Schedule::new(timing, link.role, link.duplex);
     let (sending, receiving) = identities(link.role);
-    let mut sender = Sender::new(phy, link, sending, source);
-    sender.patience_samples = sender.patience_samples.max(PATIENT_ROUND_TRIPS * schedule.round_trip_samples());
     let mut talker = Talker {
-        transfer: Transfer::new(&flowgraph, run.files, &schedule, request.has_no_way_back()),
+        transfer: Transfer::new(&flowgraph, run.files, request.has_no_way_back()),
         feedback: Feedback::new(&flowgraph, receiving, socket, run.seed)?,
         burst: Samples::new(phy.tx_antennas, 2 * phy.usual_frame_samples()),
-        sender,
-        schedule,
+        sender: Sender::new(phy, link, sending, source),
+        schedule: Schedule::new(timing, link.role, link.duplex),
     };
     let mut listener = Listener::new(&flowgraph, receiving, sink, !request.has_no_way_back())?;
 

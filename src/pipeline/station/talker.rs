@@ -61,6 +61,8 @@ impl Talker<'_> {
                 if now_sample == 0 {
                     continue;
                 }
+                self.schedule.mind_lateness(status.events.late_bursts, now_sample);
+                self.sender.round_trip_samples = self.schedule.round_trip_samples();
                 self.take_news(&lines.news, now_sample)?;
                 self.take_datagrams(&mut datagram, now_sample)?;
                 if self.is_over(gauges, now_sample) {
@@ -124,7 +126,7 @@ impl Talker<'_> {
         let incoming =
             Incoming { bytes: gauges.bytes_delivered.load(Relaxed), is_complete: gauges.is_complete.load(Relaxed) };
         self.transfer.follow(&mut self.sender, incoming, now_sample);
-        self.transfer.is_over(self.schedule.is_silent(now_sample), now_sample)
+        self.transfer.is_over(&self.schedule, now_sample)
     }
 
     /// The opening to take now, if there is one and a reason to, and the room in it that a payload may fill.

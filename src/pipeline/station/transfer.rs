@@ -9,6 +9,8 @@ use crate::traffic::Files;
 /// However short `link.give_up_s`, a transfer gets this many round trips, and this many of the longest frames.
 const LEAST_ROUND_TRIPS: u64 = 6;
 const LEAST_FRAMES: u64 = 8;
+/// A station that has finished keeps saying so for at least this long.
+const LINGER_ROUND_TRIPS: u64 = 2;
 /// A station says that it is waiting once it has been alone for this long.
 const ALONE_S: f64 = 0.5;
 
@@ -40,7 +42,6 @@ pub struct Transfer<'a> {
     duplex: Option<Duplex>,
     far_end: FarEnd,
     give_up_samples: u64,
-    linger_samples: u64,
     alone_samples: u64,
     /// Bytes acknowledged and bytes delivered, and when that last grew or there was nothing to wait for.
     bytes_moved: u64,
@@ -50,11 +51,10 @@ pub struct Transfer<'a> {
 }
 
 impl<'a> Transfer<'a> {
-    pub fn new(flowgraph: &Flowgraph, files: Files<'a>, schedule: &Schedule, has_no_way_back: bool) -> Self {
+    pub fn new(flowgraph: &Flowgraph, files: Files<'a>, has_no_way_back: bool) -> Self {
         let Flowgraph { phy, link, .. } = flowgraph;
         let samples_in = |seconds: f64| (seconds * phy.sample_rate_hz).ceil() as u64;
-        let least_samples =
-            (LEAST_ROUND_TRIPS * schedule.round_trip_samples()).max(LEAST_FRAMES * phy.usual_frame_samples() as u64);
+        let least_samples = LEAST_FRAMES * phy.usual_frame_samples() as u64;
         Self {
             files,
             role: link.role,
@@ -65,7 +65,6 @@ impl<'a> Transfer<'a> {
                 Role::A | Role::B => FarEnd::Awaited { has_said_so: false },
             },
             give_up_samples: samples_in(link.give_up_s).max(least_samples),
-            linger_samples: 2 * schedule.round_trip_samples(),
             alone_samples: samples_in(ALONE_S),
             bytes_moved: 0,
             progressed_at_sample: None,
@@ -142,15 +141,17 @@ impl<'a> Transfer<'a> {
     }
 
     /// A station that has finished stays until the other has too, and long enough for the other to learn of it.
-    pub fn is_over(&self, is_silent: bool, now_sample: u64) -> bool {
+    pub fn is_over(&self, schedule: &Schedule, now_sample: u64) -> bool {
         let has_passed = |since: Option<u64>, samples| since.is_some_and(|since| now_sample - since >= samples);
-        let is_stuck = self.carries_files() && has_passed(self.progressed_at_sample, self.give_up_samples);
+        let round_trip_samples = schedule.round_trip_samples();
+        let give_up_samples = self.give_up_samples.max(LEAST_ROUND_TRIPS * round_trip_samples);
+        let is_stuck = self.carries_files() && has_passed(self.progressed_at_sample, give_up_samples);
         match self.far_end {
             FarEnd::Here => self.finished_at_sample.is_some() || is_stuck,
-            FarEnd::OutOfReach => self.finished_at_sample.is_some() && is_silent,
+            FarEnd::OutOfReach => self.finished_at_sample.is_some() && schedule.is_silent(now_sample),
             FarEnd::Awaited { .. } => false,
             FarEnd::Met { is_finished } => {
-                is_finished && has_passed(self.finished_at_sample, self.linger_samples) || is_stuck
+                is_finished && has_passed(self.finished_at_sample, LINGER_ROUND_TRIPS * round_trip_samples) || is_stuck
             }
         }
     }

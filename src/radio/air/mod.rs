@@ -165,8 +165,8 @@ struct Pace {
 }
 
 impl Pace {
-    /// Time lost beyond this is never made up, as a rush of blocks would outrun the transmitter.
-    const MOST_DEBT: Duration = Duration::from_millis(2);
+    /// Time lost to a long frame or a busy host is made up, but no more than this.
+    const MOST_DEBT: Duration = Duration::from_millis(100);
 
     fn wait(&mut self) {
         let now = Instant::now();
