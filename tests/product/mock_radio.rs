@@ -129,7 +129,8 @@ pub fn isolated(program: impl AsRef<Path>) -> Command {
     command
 }
 
-fn beside(process: &Running, program: impl AsRef<Path>) -> Command {
+/// A command that runs `program` in the namespace of `process`.
+pub fn beside(process: &Running, program: impl AsRef<Path>) -> Command {
     let mut command = Command::new("nsenter");
     command.args(["--user", "--net", "--preserve-credentials", "--target", &process.0.id().to_string()]);
     command.arg(program.as_ref());
@@ -137,7 +138,7 @@ fn beside(process: &Running, program: impl AsRef<Path>) -> Command {
 }
 
 /// A process that ends with the test.
-struct Running(Child);
+pub struct Running(pub Child);
 
 impl Drop for Running {
     fn drop(&mut self) {
