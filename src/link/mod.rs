@@ -15,6 +15,8 @@ mod stream;
 
 pub use arq::packet::OVERHEAD_BYTES as PACKET_OVERHEAD_BYTES;
 pub use arq::{Delivery, SendCounts};
+#[cfg(feature = "internals")]
+pub use arq::{Inbox, packet};
 pub use rate::RateControl;
 pub use recipient::{Design, Listener, ReceiveCounts, Recipient, Step};
 pub use sender::{Identity, Sender};
