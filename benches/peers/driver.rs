@@ -16,16 +16,18 @@ use tonefill::internals::radio::sigmf::{Reader, Writer};
 use tonefill::internals::{Isa, Samples};
 
 /// As in `viterbi.c`.
-const BLOCK_BYTES: usize = 1500;
+const VITERBI_BLOCK_BYTES: usize = 1500;
+/// Eight whole codewords: shortened ones would be easier.
+const LDPC_BLOCK_BYTES: usize = 1458;
 const BLOCKS: usize = 1000;
 const PIECE_SAMPLES: usize = 1 << 14;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     match &std::env::args().skip(1).collect::<Vec<_>>()[..] {
         [task] if task == "codes" => {
-            let viterbi = time_decoder(Coding { code: Code::Conv, rate: CodeRate::Half }, 3.0);
+            let viterbi = time_decoder(Coding { code: Code::Conv, rate: CodeRate::Half }, VITERBI_BLOCK_BYTES, 3.0);
             // Where about one codeword in a thousand is lost, as in a link that holds its target.
-            let ldpc = time_decoder(Coding { code: Code::Ldpc, rate: CodeRate::ThreeQuarters }, 2.9);
+            let ldpc = time_decoder(Coding { code: Code::Ldpc, rate: CodeRate::ThreeQuarters }, LDPC_BLOCK_BYTES, 2.9);
             Ok(writeln!(std::io::stdout(), "{viterbi}\n{ldpc}")?)
         }
         [task, from, to, keys @ ..] if task == "channel" => Ok(play(from.as_ref(), to.as_ref(), keys)?),
@@ -33,9 +35,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     }
 }
 
-fn time_decoder(coding: Coding, eb_n0_db: f32) -> Value {
+fn time_decoder(coding: Coding, block_bytes: usize, eb_n0_db: f32) -> Value {
     let mut rng = rng(1);
-    let sent: Vec<_> = (0..BLOCKS).map(|_| random_bytes(&mut rng, BLOCK_BYTES)).collect();
+    let sent: Vec<_> = (0..BLOCKS).map(|_| random_bytes(&mut rng, block_bytes)).collect();
     let heard: Vec<_> = sent.iter().map(|bytes| bpsk(&mut rng, &encode(coding, bytes), coding, eb_n0_db)).collect();
     let (mut decoder, mut decoded) = (Decoder::new(Isa::best()), sent.clone());
     decoded.iter_mut().for_each(|bytes| bytes.fill(0));
@@ -45,7 +47,7 @@ fn time_decoder(coding: Coding, eb_n0_db: f32) -> Value {
     let seconds = start.elapsed().as_secs_f64();
 
     let errors: u32 = sent.concat().iter().zip(decoded.concat()).map(|(sent, got)| (sent ^ got).count_ones()).sum();
-    let bits = (8 * BLOCKS * BLOCK_BYTES) as f64;
+    let bits = (8 * BLOCKS * block_bytes) as f64;
     json!({ "code": <&str>::from(coding.code), "mbps": bits / seconds / 1e6, "ber": f64::from(errors) / bits })
 }
 
