@@ -1,1 +1,152 @@
+//! The sample path allocates nothing once it is running.
+//!
+//! Every thread's allocations count, so there is one test, which no other can run beside.
 
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::backtrace::Backtrace;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use strum::VariantNames;
+use tonefill::internals::channel::Emulator;
+use tonefill::internals::flowgraph::Flowgraph;
+use tonefill::internals::link::{Delivery, Identity, Listener, Recipient, Sender, Step};
+use tonefill::internals::loading::Algorithm;
+use tonefill::internals::mimo::Scheme;
+use tonefill::internals::phy::Arrival;
+use tonefill::internals::pipeline::{self, Monitor, Run, Snapshot, ToneView};
+use tonefill::internals::{Samples, traffic};
+
+const WARM_UP_FRAMES: usize = 8;
+const WATCHED_FRAMES: usize = 24;
+/// Each of three threads allocates twice the first time that it has to wait on its queue, whenever that is.
+const FIRST_WAITS: usize = 6;
+
+static IS_WATCHING: AtomicBool = AtomicBool::new(false);
+static FIRST_ALLOCATION: Mutex<Option<Backtrace>> = Mutex::new(None);
+
+struct Watchful;
+
+#[global_allocator]
+static ALLOCATOR: Watchful = Watchful;
+
+// SAFETY: the system's allocator does all the work. Growing and zeroing go through `alloc` by default.
+unsafe impl GlobalAlloc for Watchful {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        if IS_WATCHING.swap(false, Ordering::SeqCst) {
+            *FIRST_ALLOCATION.lock().unwrap() = Some(Backtrace::force_capture());
+        }
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+/// Where the first allocation during `work` was made, on any thread.
+fn allocation_during(work: impl FnOnce()) -> Option<String> {
+    IS_WATCHING.store(true, Ordering::SeqCst);
+    work();
+    let has_allocated = !IS_WATCHING.swap(false, Ordering::SeqCst);
+    has_allocated.then(|| {
+        let trace = FIRST_ALLOCATION.lock().unwrap().take().map(|trace| trace.to_string()).unwrap_or_default();
+        trace.lines().filter(|line| line.contains("tonefill::")).take(4).collect::<Vec<_>>().join("\n")
+    })
+}
+
+struct Reports(Vec<u8>);
+
+impl Listener for Reports {
+    fn finished(&mut self, _: Step) {}
+
+    fn report(&mut self, _: &Arrival, report: &[u8]) -> tonefill::Result<()> {
+        report.clone_into(&mut self.0);
+        Ok(())
+    }
+}
+
+/// The SNR rises while it is watched, so that buffers sized by the first frames are found out.
+fn on_one_thread(flowgraph: &Flowgraph) -> Option<String> {
+    let Flowgraph { phy, link, channel, .. } = flowgraph;
+    let (source, sink) = traffic::open(&flowgraph.traffic, Default::default(), link.role, 1).unwrap();
+    let (design, identity) = (flowgraph.design(), |station| Identity { station, nonce: 1 });
+    let mut sender = Sender::new(phy, link, identity(0), source);
+    let mut recipient = Recipient::new(design, identity(1), sink, Delivery::InOrder).adapt(design);
+    let mut emulator = Emulator::new(channel, phy.into(), 1).unwrap();
+    let [mut sent, mut heard] =
+        [phy.tx_antennas, phy.rx_antennas].map(|it| Samples::new(it, phy.usual_frame_samples()));
+    let (mut reports, mut now_sample) = (Reports(Vec::with_capacity(1 << 16)), 0);
+    let mut exchange = |snr_db: f64| {
+        emulator.set_snr_db(snr_db);
+        sent.clear();
+        sender.send_frame(&[], now_sample, usize::MAX, &mut sent).unwrap();
+        sent.push_silence(64);
+        now_sample += sent.len() as u64;
+        emulator.apply(&sent, &mut heard);
+        recipient.hear(&heard, &mut reports).unwrap();
+        sender.hear(&reports.0, now_sample).unwrap();
+        recipient.bytes_delivered()
+    };
+    let before = (0..WARM_UP_FRAMES).map(|_| exchange(15.0)).max();
+    let mut after = None;
+    let found = allocation_during(|| after = (0..WATCHED_FRAMES).map(|frame| exchange(12.0 + frame as f64)).max());
+    assert!(after > before, "the link carried nothing");
+    found
+}
+
+/// What is allocated for each frame or snapshot shows in every stretch that is watched.
+fn on_its_own_threads(flowgraph: &Flowgraph) -> Option<String> {
+    let (monitor, reporter) = Monitor::pair(Arc::default());
+    // The link makes a new snapshot only while its watcher holds all the old ones, as this one might on a busy host.
+    (0..32).for_each(|_| monitor.recycle(Snapshot { tones: vec![ToneView::default(); 4096], ..Default::default() }));
+    let wait_for_snapshots = |mut count: usize| {
+        monitor.snapshots.try_iter().for_each(|snapshot| monitor.recycle(snapshot));
+        while count > 0 {
+            std::thread::sleep(Duration::from_millis(1));
+            match monitor.snapshots.try_recv() {
+                Ok(snapshot) => {
+                    count -= usize::from(snapshot.totals.feedback_heard >= 40);
+                    monitor.recycle(snapshot);
+                }
+                Err(cause) => assert!(cause.is_empty(), "the link ended early"),
+            }
+        }
+    };
+    std::thread::scope(|scope| {
+        let run = Run { seed: 1, air_seconds: Some(60.0), is_fast: true, ..Run::default() };
+        scope.spawn(move || pipeline::run(flowgraph, run, reporter).and_then(|ending| ending.outcome).unwrap());
+        wait_for_snapshots(1);
+        let found = (0..=FIRST_WAITS).try_fold(String::new(), |_, _| allocation_during(|| wait_for_snapshots(6)));
+        monitor.stop();
+        found
+    })
+}
+
+fn configurations() -> Vec<String> {
+    let schemes = Scheme::VARIANTS.iter().chain(&["auto"]).flat_map(|&scheme| {
+        let codes = if scheme == "wsfc" { &["conv"][..] } else { &["none", "conv", "ldpc"] };
+        codes.iter().map(move |code| format!("mimo.scheme={scheme} coding.code={code}"))
+    });
+    let algorithms = Algorithm::VARIANTS.iter().map(|&algorithm| {
+        let amount = if algorithm == "fixed" { "bits=2" } else { "rate=192" };
+        format!("phy.profile=wlan64 mimo.scheme=vblast loading.algorithm={algorithm} loading.{amount}")
+    });
+    let shapes = ["phy.tx=1 phy.rx=1", "phy.tx=4 phy.rx=4", "phy.profile=wimax512 phy.estimator=ls"];
+    schemes.chain(algorithms).chain(shapes.map(String::from)).collect()
+}
+
+#[test]
+fn a_running_link_allocates_nothing() {
+    assert!(allocation_during(|| drop(std::hint::black_box(vec![1]))).is_some(), "the allocator sees nothing");
+
+    let check = |keys: &str, run: fn(&Flowgraph) -> Option<String>| {
+        let flowgraph = Flowgraph::load(None, &Vec::from_iter(keys.split_whitespace().map(String::from))).unwrap();
+        run(&flowgraph).map(|place| format!("With {keys}:\n{place}\n"))
+    };
+    let threaded = ["link.feedback=direct", "link.feedback=air", "link.feedback_loss=0.3 channel.clock_offset_ppm=20"];
+    let mut failures = String::from_iter(threaded.into_iter().filter_map(|keys| check(keys, on_its_own_threads)));
+    failures.extend(configurations().iter().filter_map(|keys| check(keys, on_one_thread)));
+    assert!(failures.is_empty(), "{failures}");
+}
