@@ -4,6 +4,9 @@ pub use crate::base::Samples;
 pub use crate::base::bits::{BitReader, BitWriter};
 pub use crate::base::lanes;
 pub use crate::base::simd::Isa;
+pub mod text {
+    pub use crate::base::text::*;
+}
 pub mod mimo {
     pub use crate::mimo::*;
 }
