@@ -8,6 +8,8 @@ use super::interval::Interval;
 
 /// Under this level there is taken to be nothing but a receiver's own noise.
 const QUIET_DBFS: f64 = -55.0;
+/// Nor is there more than DC and spurs, if what varies lies this far under the whole.
+const STEADY_DB: f64 = 10.0;
 /// With more of its samples at full scale, a frame is badly distorted.
 const HEAVY_CLIPPING: f64 = 0.01;
 /// Noise passes for a preamble now and then, but not this often.
@@ -21,7 +23,7 @@ const FRAMES_BEFORE_FEEDBACK: u64 = 40;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr)]
 #[strum(serialize_all = "kebab-case")]
-pub enum Diagnosis {
+pub enum Cause {
     NoSignal,
     Clipping,
     NoPreamble,
@@ -36,6 +38,14 @@ pub enum Diagnosis {
     SlowerThanRealTime,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Diagnosis {
+    pub cause: Cause,
+    is_fatal: bool,
+    /// Both ends then share one flowgraph, and there are no cables or gains to check.
+    is_emulated: bool,
+}
+
 impl Diagnosis {
     pub(super) fn of(interval: &Interval) -> Option<Self> {
         let only_transmits =
@@ -43,27 +53,33 @@ impl Diagnosis {
         if only_transmits || interval.count(|totals| totals.air_samples) == 0 {
             return None;
         }
-        let dead = reception_fault(interval).map(|fault| upstream_cause(interval).unwrap_or(fault));
+        let fatal = reception_fault(interval).map(|fault| upstream_cause(interval).unwrap_or(fault));
+        let fatal = fatal.or_else(|| lacks_feedback(interval).then_some(Cause::NoFeedback));
         let slow = || match radio_losses(interval) {
-            0 => Self::SlowerThanRealTime,
-            _ => Self::HostTooSlow,
+            0 => Cause::SlowerThanRealTime,
+            _ => Cause::HostTooSlow,
         };
-        dead.or_else(|| lacks_feedback(interval).then_some(Self::NoFeedback))
-            .or_else(|| is_losing_samples(interval).then_some(Self::HostTooSlow))
-            .or_else(|| interval.now.falling_behind.then(slow))
+        let cause = fatal.or_else(|| upstream_cause(interval)).or_else(|| interval.now.falling_behind.then(slow))?;
+        Some(Self { cause, is_fatal: fatal.is_some(), is_emulated: interval.now.emulator.is_some() })
     }
 
     /// Whether data stops, rather than slows.
     pub fn is_fatal(self) -> bool {
-        !matches!(self, Self::HostTooSlow | Self::SlowerThanRealTime)
+        self.is_fatal
     }
 
-    pub fn cause(self) -> &'static str {
+    pub fn advice(self) -> &'static str {
+        self.cause.advice_in_emulator().filter(|_| self.is_emulated).unwrap_or(self.cause.advice())
+    }
+}
+
+impl Cause {
+    pub fn describe(self) -> &'static str {
         match self {
             Self::NoSignal => "No signal",
             Self::Clipping => "The receiver is clipping",
             Self::NoPreamble => "Signal but no preamble",
-            Self::OtherProfile => "Preambles but no header: another profile, or too weak a signal",
+            Self::OtherProfile => "Preambles but no header: another profile or system, or too weak a signal",
             Self::OtherAirFormat => "The frames are of another air format",
             Self::UnknownLoading => "Headers but no payload: the frames use a loading that this end does not have",
             Self::NoPayload => "Headers but no payload, or hardly any",
@@ -73,7 +89,23 @@ impl Diagnosis {
         }
     }
 
-    pub fn advice(self) -> &'static str {
+    fn advice_in_emulator(self) -> Option<&'static str> {
+        Some(match self {
+            Self::NoSignal => "Raise channel.level_db, channel.tx_gain_db or channel.rx_gain_db",
+            Self::Clipping => "Lower channel.level_db, or raise channel.clip_db",
+            Self::NoPreamble => {
+                "Noise may hide it: raise channel.snr_db. The carrier offset must be within 3% of the sample rate"
+            }
+            Self::OtherProfile => "Raise channel.snr_db, or lower channel.doppler_hz",
+            Self::NoPayload => {
+                "Raise channel.snr_db, lower channel.doppler_hz, or ask for less in loading.bits or loading.rate"
+            }
+            Self::NoFeedback => "Lower link.feedback_loss, or if feedback goes over the air, raise channel.snr_db",
+            _ => return None,
+        })
+    }
+
+    fn advice(self) -> &'static str {
         match self {
             Self::NoSignal => {
                 "Check that the other end is running on this radio.frequency_hz, then the cables, ports and gains"
@@ -101,42 +133,47 @@ impl Diagnosis {
 
 impl fmt::Display for Diagnosis {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        write!(formatter, "{}. {}.", self.cause(), self.advice())
+        write!(formatter, "{}. {}.", self.cause.describe(), self.advice())
     }
 }
 
 /// The first step of reception that nothing got past. Headers with no packets behind them are an idle link.
-fn reception_fault(interval: &Interval) -> Option<Diagnosis> {
+fn reception_fault(interval: &Interval) -> Option<Cause> {
     let any = |total| interval.count(total) > 0;
     let preambles = interval.count(|totals| totals.preambles);
     let whole = interval.count(|totals| totals.packets_received);
     if whole * MOST_DAMAGED_PER_WHOLE > interval.count(|totals| totals.packets_damaged) {
         None
     } else if any(|totals| totals.foreign_headers) {
-        Some(Diagnosis::OtherAirFormat)
+        Some(Cause::OtherAirFormat)
     } else if any(|totals| totals.unknown_loadings) {
-        Some(Diagnosis::UnknownLoading)
+        Some(Cause::UnknownLoading)
     } else if any(|totals| totals.packets_damaged) {
-        Some(Diagnosis::NoPayload)
+        Some(Cause::NoPayload)
     } else if any(|totals| totals.headers) {
         None
     } else if preambles.saturating_mul(MOST_SAMPLES_PER_PREAMBLE) >= interval.count(|totals| totals.air_samples) {
-        Some(Diagnosis::OtherProfile)
-    } else if interval.varying_level_dbfs().is_some_and(|level| level > QUIET_DBFS) {
-        Some(Diagnosis::NoPreamble)
+        Some(Cause::OtherProfile)
+    } else if has_signal(interval) {
+        Some(Cause::NoPreamble)
     } else {
-        Some(Diagnosis::NoSignal)
+        Some(Cause::NoSignal)
     }
 }
 
+fn has_signal(interval: &Interval) -> bool {
+    let levels = interval.varying_level_dbfs().zip(interval.level_dbfs());
+    levels.is_some_and(|(varying, whole)| varying > QUIET_DBFS.max(whole - STEADY_DB))
+}
+
 /// What would make any step of reception fail.
-fn upstream_cause(interval: &Interval) -> Option<Diagnosis> {
+fn upstream_cause(interval: &Interval) -> Option<Cause> {
     if interval.count(|totals| totals.foreign_headers + totals.unknown_loadings) > 0 {
         None
     } else if interval.share_clipped().is_some_and(|share| share > HEAVY_CLIPPING) {
-        Some(Diagnosis::Clipping)
+        Some(Cause::Clipping)
     } else {
-        is_losing_samples(interval).then_some(Diagnosis::HostTooSlow)
+        is_losing_samples(interval).then_some(Cause::HostTooSlow)
     }
 }
 
@@ -158,13 +195,16 @@ fn lacks_feedback(interval: &Interval) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use super::Diagnosis::*;
+    use super::Cause::*;
     use super::*;
     use crate::pipeline::{Snapshot, Totals};
-    use crate::ui::diagnose;
     use crate::ui::fixtures::healthy;
 
-    fn after(changes: &[fn(&mut Totals)]) -> Option<Diagnosis> {
+    fn diagnose(since: &Totals, now: &Snapshot) -> Option<Cause> {
+        crate::ui::diagnose(since, now).map(|diagnosis| diagnosis.cause)
+    }
+
+    fn after(changes: &[fn(&mut Totals)]) -> Option<Cause> {
         let mut snapshot = healthy(1.0, 2);
         changes.iter().for_each(|change| change(&mut snapshot.totals));
         diagnose(&Totals::default(), &snapshot)
@@ -191,6 +231,7 @@ mod tests {
 
     #[test]
     fn clipping_and_lost_samples_explain_the_failures_after_them() {
+        assert_eq!(after(&[CLIPPED]), Some(Clipping));
         assert_eq!(after(&[DAMAGED, CLIPPED]), Some(Clipping));
         assert_eq!(after(&[IDLE, NO_HEADERS, |totals| totals.radio.late_bursts = 500]), Some(HostTooSlow));
     }
@@ -198,7 +239,7 @@ mod tests {
     #[test]
     fn a_working_idle_or_transmit_only_link_is_not_dead() {
         assert_eq!(after(&[]), None);
-        assert_eq!(after(&[CLIPPED, |totals| totals.radio.overflows = 1]), None);
+        assert_eq!(after(&[|totals| totals.radio.overflows = 1]), None);
         assert_eq!(after(&[IDLE]), None);
         assert_eq!(after(&[IDLE, NO_HEADERS, |totals| totals.samples_heard = 0]), None);
         assert_eq!(diagnose(&Totals::default(), &Snapshot::default()), None);

@@ -90,6 +90,11 @@ impl<'a> Interval<'a> {
         measurement(self.now).filter(|value| value.is_finite() && self.count(|totals| totals.headers) > 0)
     }
 
+    /// Of the last frame, if its loading was known.
+    pub fn bits_per_symbol(&self) -> Option<f64> {
+        self.measured(|now| now.coding.map(|_| now.bits_per_symbol))
+    }
+
     /// Each stage's name, and the seconds that it worked.
     pub fn stage_seconds(&self) -> [(&'static str, f64); 7] {
         let worked = |stage: fn(&StageSeconds) -> f64| self.amount(|totals| stage(&totals.stage_seconds));

@@ -64,8 +64,8 @@ fn measurements(interval: &Interval) -> Value {
         "doppler_hz": interval.measured(|now| now.doppler_hz),
         "margin_db": interval.measured(|now| now.margin_db),
         "feedback_age_s": interval.measured(|now| now.feedback_age_s),
-        "bits_per_symbol": interval.measured(|now| Some(now.bits_per_symbol)),
-        "layers": interval.now.scheme.map(|_| interval.now.layers),
+        "bits_per_symbol": interval.bits_per_symbol(),
+        "layers": interval.now.coding.map(|_| interval.now.layers),
         "scheme": units::scheme_name(interval.now),
         "coding": units::coding_name(interval.now),
     })
@@ -74,7 +74,7 @@ fn measurements(interval: &Interval) -> Value {
 fn verdict(interval: &Interval) -> Value {
     let diagnosis = Diagnosis::of(interval);
     json!({
-        "diagnosis": diagnosis.map(<&str>::from),
+        "diagnosis": diagnosis.map(|diagnosis| <&str>::from(diagnosis.cause)),
         "advice": diagnosis.map(|diagnosis| diagnosis.to_string()),
         "falling_behind": interval.now.falling_behind,
     })

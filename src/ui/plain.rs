@@ -12,7 +12,7 @@ type Column = (&'static str, fn(&Interval) -> String);
 const COLUMNS: [Column; 9] = [
     ("  air s", |row| fixed(Some(air_seconds(row.now)), 1, "")),
     ("SNR dB", |row| fixed(row.measured(|now| now.snr_db), 1, "")),
-    ("bits/symbol", |row| fixed(row.measured(|now| Some(now.bits_per_symbol)), 0, "")),
+    ("bits/symbol", |row| fixed(row.bits_per_symbol(), 0, "")),
     ("goodput Mb/s", |row| fixed(row.goodput_bits_per_second().map(|rate| rate / 1e6), 3, "")),
     ("of capacity", |row| percent(row.share_of_capacity(), 0)),
     ("packets", |row| row.count(|totals| totals.packets_sent).to_string()),
@@ -115,7 +115,7 @@ fn last_frame(run: &Interval) -> Option<String> {
         run.measured(|now| now.snr_db).map(|snr| format!("SNR {snr:.1} dB")),
         units::scheme_name(run.now).map(String::from),
         units::coding_name(run.now),
-        run.measured(|now| Some(now.bits_per_symbol)).map(|bits| format!("{bits:.0} coded bits a symbol")),
+        run.bits_per_symbol().map(|bits| format!("{bits:.0} coded bits a symbol")),
     ])
 }
 
@@ -140,7 +140,7 @@ mod tests {
         let totals = Totals { air_samples: 40_000_000, samples_heard: 80_000_000, ..before.totals };
         let silent = Interval { since: before.totals, now: &Snapshot { totals, ..before } };
         let mut table = Table::default();
-        assert!(table.row(&silent).contains("! No signal. Check"));
+        assert!(table.row(&silent).contains("! No signal. "));
         let row = table.row(&silent);
         assert_eq!(row.split_whitespace().collect::<Vec<_>>(), ["2.0", "-", "-", "0.000", "-", "0", "-", "-", "svd"]);
     }

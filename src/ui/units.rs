@@ -24,8 +24,9 @@ pub fn scaled(value: Option<f64>, unit: &str) -> String {
     format!("{:.decimals$} {prefix}{unit}", value / scale)
 }
 
+/// Loading 0 belongs to no scheme, and is called `robust`.
 pub fn scheme_name(snapshot: &Snapshot) -> Option<&'static str> {
-    snapshot.scheme.map(Into::into)
+    snapshot.coding.map(|_| snapshot.scheme.map_or("robust", Into::into))
 }
 
 /// `ldpc 3/4`.

@@ -1,1 +1,118 @@
+//! Each cause of a dead link, provoked through the command, is named in rows, in the summary and in JSON.
 
+use serde_json::Value;
+
+use crate::support::{Folder, Outcome, random_bytes, shared};
+
+const SLOW_LINK: &str = "--fast --set phy.sample_rate=5e5";
+const NOT_SENDING: &str = "channel.tx_gain_db=[-inf,-inf] channel.snr_db=60";
+
+#[track_caller]
+fn assert_live_diagnosis(keys: &str, name: &str, phrases: [&str; 2]) {
+    let settings = String::from_iter(keys.split_whitespace().map(|key| format!(" --set {key}")));
+    let run = |mode: &str| Folder::new().run(&format!("{SLOW_LINK} --seconds 1.2 {mode}{settings}")).succeeds().stdout;
+    let (rows, json) = (run(""), run("--json"));
+    for start in ["! ", "Diagnosis"] {
+        let says_why = |row: &str| row.starts_with(start) && phrases.iter().all(|phrase| row.contains(phrase));
+        assert!(rows.lines().any(says_why), "{rows}");
+    }
+    // On a busy host, a line may come before there is anything to judge.
+    let lines = json.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+    let judged = Vec::from_iter(lines.filter(|line| line["interval_seconds"].as_f64() > Some(0.9)));
+    assert!(!judged.is_empty() && judged.iter().all(|line| line["diagnosis"] == name), "{json}");
+}
+
+#[test]
+fn no_signal_even_with_dc_and_a_spur() {
+    assert_live_diagnosis(NOT_SENDING, "no-signal", ["No signal", "channel.tx_gain_db"]);
+    let keys = format!("{NOT_SENDING} channel.dc_db=0 channel.spur_db=-20");
+    assert_live_diagnosis(&keys, "no-signal", ["No signal", "channel.tx_gain_db"]);
+}
+
+#[test]
+fn loud_noise_or_a_carrier_far_off_hides_the_preamble() {
+    assert_live_diagnosis("channel.snr_db=-30", "no-preamble", ["Signal but no preamble", "raise channel.snr_db"]);
+    assert_live_diagnosis("channel.carrier_offset_hz=1e5", "no-preamble", ["Signal but no preamble", "carrier offset"]);
+}
+
+#[test]
+fn clipping_whether_it_kills_the_link_or_only_cripples_it() {
+    for keys in ["channel.level_db=40 channel.clip_db=0 channel.dc_db=20", "channel.level_db=30 channel.adc_bits=12"] {
+        assert_live_diagnosis(keys, "clipping", ["is clipping", "Lower channel.level_db"]);
+    }
+}
+
+#[test]
+fn headers_but_no_payload() {
+    let keys = "mimo.scheme=vblast loading.bits=10 coding.rate=5/6 channel.snr_db=10";
+    assert_live_diagnosis(keys, "no-payload", ["Headers but no payload", "loading.bits"]);
+}
+
+#[test]
+fn no_feedback() {
+    assert_live_diagnosis("link.feedback_loss=1", "no-feedback", ["No feedback", "link.feedback_loss"]);
+}
+
+#[test]
+fn a_host_that_cannot_keep_pace() {
+    let outcome =
+        Folder::new().run("--seconds 0.03 --set phy.sample_rate=1e9 --set channel.snr_db=10 --json").succeeds();
+    assert_eq!(outcome.summary()["diagnosis"], "slower-than-real-time");
+    assert!(outcome.summary()["advice"].as_str().unwrap().contains("tonefill bench"));
+}
+
+#[test]
+fn a_working_link_has_no_diagnosis() {
+    let outcome = Folder::new().run(&format!("{SLOW_LINK} --seconds 1.2 --json")).succeeds();
+    assert_eq!(outcome.summary().get("diagnosis"), None);
+}
+
+#[test]
+fn a_file_that_cannot_cross_is_status_3_and_leaves_the_old_file_alone() {
+    let folder = Folder::new();
+    let sent = random_bytes(2_000_000, 1);
+    folder.write("sent", &sent);
+    folder.write("received", "mine");
+    let fade = "--set channel.snr_step_db=-60 --set channel.snr_step_at_s=0.2";
+    let outcome = folder.run(&format!("{SLOW_LINK} --send sent --receive received {fade}"));
+    outcome.ends_with(3, &["incomplete", "received.partial"]);
+    assert_eq!(folder.read("received"), b"mine");
+    let partial = folder.read("received.partial");
+    assert!(partial.len() > 1000 && partial[..1000] == sent[..1000]);
+}
+
+#[track_caller]
+fn assert_recording_diagnosis(folder: &Folder, options: &str, name: &str, phrase: &str) {
+    let line = format!("rx --receive received {options}");
+    assert!(folder.run(&line).ends_with(3, &[phrase]).stdout.contains(phrase));
+    let summary = folder.run(&format!("{line} --json")).summary();
+    assert!(summary["diagnosis"] == name && summary["bytes_delivered"] == 0, "{summary}");
+    assert!(!folder.path("received").exists());
+}
+
+#[test]
+fn a_recording_of_another_profile_or_loading_or_of_nothing() {
+    let folder = Folder::new();
+    folder.write("sent", random_bytes(10_000, 1));
+    folder.run("tx --send sent --out probe.sigmf-meta").succeeds();
+    let other_profile = "--in probe.sigmf-meta --set phy.profile=wlan64";
+    assert_recording_diagnosis(&folder, other_profile, "other-profile", "the same [phy] table");
+
+    folder.run("rx --in probe.sigmf-meta --write-loading loading.json").succeeds();
+    folder.run("tx --send sent --out loaded.sigmf-meta --loading loading.json").succeeds();
+    assert_recording_diagnosis(&folder, "--in loaded.sigmf-meta", "unknown-loading", "--loading");
+
+    folder.write("probe.sigmf-data", vec![0; 1 << 20]);
+    assert_recording_diagnosis(&folder, "--in probe.sigmf-meta", "no-signal", "cables");
+}
+
+#[test]
+#[ignore = "reads ../shared"]
+fn another_systems_signal_delivers_nothing() {
+    let recording = shared("sigmf/nbiot_uplink.sigmf-meta");
+    let folder = Folder::new();
+    let outcome = Outcome::from(folder.command("rx --json --in").arg(recording).output().unwrap());
+    assert_eq!(outcome.figure("bytes_delivered"), 0.0);
+    assert!(outcome.summary()["advice"].as_str().unwrap().contains("system"));
+    outcome.ends_with(3, &["nothing arrived"]);
+}

@@ -15,7 +15,7 @@ pub fn draw_link(frame: &mut Frame, area: Rect, history: &History) {
     let per_second = |total| Some(recent.count(total) as f64 / recent.seconds()).filter(|rate| rate.is_finite());
     let rows = [
         ("goodput", scaled(recent.goodput_bits_per_second(), "b/s")),
-        ("loaded", fixed(recent.measured(|now| Some(now.bits_per_symbol)), 0, "b/sym")),
+        ("loaded", fixed(recent.bits_per_symbol(), 0, "b/sym")),
         ("lost", percent(recent.share_lost(), 2)),
         ("repeats", fixed(per_second(|totals| totals.packets_repeated), 0, "/s")),
         ("feedback", fixed(recent.feedback_bits_per_frame(), 0, "bits")),

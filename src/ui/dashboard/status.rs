@@ -1,7 +1,7 @@
 //! The lines above and below the panels: what is running, what is wrong, and the keys.
 
 use ratatui::prelude::*;
-use ratatui::widgets::{Paragraph, Wrap};
+use ratatui::widgets::{Block, Padding, Paragraph, Wrap};
 
 use super::{Dashboard, theme};
 use crate::ui::diagnosis::Diagnosis;
@@ -45,13 +45,13 @@ impl<'a> Notice<'a> {
         let history = dashboard.shown();
         let lines = match Diagnosis::of(&history.recent()).filter(|found| history.is_settled() || !found.is_fatal()) {
             Some(diagnosis) if diagnosis.is_fatal() => vec![
-                format!(" {} ", diagnosis.cause()).fg(theme::BAD).bold().reversed().into(),
+                format!(" {} ", diagnosis.cause.describe()).fg(theme::BAD).bold().reversed().into(),
                 format!("{}.", diagnosis.advice()).into(),
             ],
             Some(diagnosis) => vec![diagnosis.to_string().fg(theme::WARNING).into()],
             None => dashboard.log_line.iter().map(|line| line.as_str().fg(theme::WARNING).into()).collect(),
         };
-        Self { lines, width }
+        Self { lines, width: width.saturating_sub(2) }
     }
 
     pub fn height(&self) -> u16 {
@@ -62,6 +62,7 @@ impl<'a> Notice<'a> {
     }
 
     pub fn draw(self, frame: &mut Frame, area: Rect) {
-        frame.render_widget(Paragraph::new(self.lines).wrap(Wrap { trim: false }), area);
+        let margins = Block::new().padding(Padding::horizontal(1));
+        frame.render_widget(Paragraph::new(self.lines).wrap(Wrap { trim: false }).block(margins), area);
     }
 }

@@ -105,7 +105,7 @@ fn a_dead_link_says_why_and_what_to_try() {
         snapshot
     });
     let screen = text(&dashboard, 80, 24);
-    assert_shows(&screen, &["Signal but no preamble", "raise the SNR.", "No frames."]);
+    assert_shows(&screen, &["Signal but no preamble", "raise channel.snr_db", "No frames."]);
     assert!(!screen.contains("24.6 dB") && !screen.contains("QAM"), "{screen}");
 }
 
