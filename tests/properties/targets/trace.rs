@@ -13,10 +13,10 @@ pub fn examples() -> Vec<Vec<u8>> {
         let tone_hz = (0..tones).map(|tone| f64::from(tone - tones / 2) * 1e6).collect();
         let (mut encoder, mut gains) = (TraceEncoder::new(tone_hz, antennas, antennas), Vec::new());
         for time_s in [0.0, 1e-5, 1.0] {
-            let gain = |tone, rx, tx| Complex32::cis((tone * (1 + rx) + tx) as f32 * 0.2);
-            gains.extend_from_slice(encoder.snapshot(time_s, gain).unwrap());
+            let turns = (0..tones as usize * antennas * antennas).map(|index| Complex32::cis(index as f32 * 0.2));
+            gains.extend_from_slice(encoder.snapshot(time_s, &Vec::from_iter(turns)));
         }
-        [encoder.json().into_bytes(), vec![0], encoder.npy_header(), gains].concat()
+        [encoder.json(30.0).into_bytes(), vec![0], encoder.npy_header(3), gains].concat()
     };
     [(1, 1), (4, 2), (16, 1)].map(encode).into()
 }
