@@ -36,6 +36,7 @@ fn emulator(criterion: &mut Criterion) {
         ("indoor 4x4", 4, indoor()),
         ("indoor 2x2 at 150 Hz", 2, Settings { doppler_hz: 150.0, ..indoor() }),
         ("indoor 2x2 with offsets", 2, Settings { carrier_offset_hz: 1e4, clock_offset_ppm: 20.0, ..indoor() }),
+        ("indoor 2x2 with phase noise", 2, Settings { carrier_offset_hz: 1e4, phase_noise_hz: 5.0, ..indoor() }),
         ("awgn 2x2", 2, Settings { model: Model::Awgn, ..indoor() }),
         ("tgn-d 2x2", 2, Settings { model: Model::TgnD, ..indoor() }),
     ];

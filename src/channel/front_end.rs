@@ -9,7 +9,7 @@ use super::delay_line::PIECE_SAMPLES;
 use super::noise::Noise;
 use super::oscillator::Oscillator;
 use super::{ChainFaults, Dimensions, Settings};
-use crate::base::simd::Isa;
+use crate::base::simd::{Isa, vectorised};
 use crate::base::{Complex32, Samples, from_db};
 
 /// Between the tones of every profile, where a spur does most harm.
@@ -75,6 +75,7 @@ pub struct RxFrontEnd {
     imbalance: Option<IqImbalance>,
     converter: Converter,
     drops: Option<Drops>,
+    isa: Isa,
 }
 
 /// What differs from one receive antenna to the next.
@@ -111,6 +112,7 @@ impl RxFrontEnd {
             imbalance: IqImbalance::new(&settings.rx),
             converter: Converter::new(settings),
             drops: settings.drop_every_s.map(|s| Drops::new(s * sample_rate_hz, settings.drop_samples, drops_rng)),
+            isa: Isa::best(),
         }
     }
 
@@ -121,8 +123,7 @@ impl RxFrontEnd {
         let spur = next_piece(&mut self.spur, &mut self.spur_piece[..len]);
         for (antenna, chain) in block.antennas_mut().zip(&mut self.chains) {
             let samples = &mut antenna[start..];
-            samples.iter_mut().zip(carrier).for_each(|(sample, turn)| *sample *= turn);
-            samples.iter_mut().zip(spur).for_each(|(sample, tone)| *sample += tone * chain.spur);
+            vectorised!(self.isa, _ => mix(samples, carrier, spur, chain.spur));
             if noise_amplitude > 0.0 {
                 chain.noise.add_to(samples, noise_amplitude);
             }
@@ -132,11 +133,22 @@ impl RxFrontEnd {
             if let Some(dc) = chain.dc {
                 samples.iter_mut().for_each(|sample| *sample += dc);
             }
-            self.converter.apply(bytemuck::cast_slice_mut(samples));
+            vectorised!(self.isa, _ => self.converter.apply(bytemuck::cast_slice_mut(samples)));
         }
         if let Some(drops) = &mut self.drops {
             drops.apply(block, start);
         }
+    }
+}
+
+/// Either oscillator may have no samples.
+#[inline(always)]
+fn mix(samples: &mut [Complex32], carrier: &[Complex32], spur: &[Complex32], spur_gain: Complex32) {
+    for (sample, turn) in samples.iter_mut().zip(carrier) {
+        *sample *= turn;
+    }
+    for (sample, tone) in samples.iter_mut().zip(spur) {
+        *sample += tone * spur_gain;
     }
 }
 
@@ -163,6 +175,7 @@ impl Converter {
         }
     }
 
+    #[inline(always)]
     fn apply(&self, values: &mut [f32]) {
         if self.gain != 1.0 {
             values.iter_mut().for_each(|value| *value *= self.gain);
@@ -171,7 +184,9 @@ impl Converter {
             values.iter_mut().for_each(|value| *value = value.min(clip).max(-clip));
         }
         if let Some(steps) = self.steps_to_full_scale {
-            values.iter_mut().for_each(|value| *value = (*value * steps).round().min(steps - 1.0).max(-steps) / steps);
+            values
+                .iter_mut()
+                .for_each(|value| *value = (*value * steps).round_ties_even().min(steps - 1.0).max(-steps) / steps);
         }
     }
 }
