@@ -1,5 +1,4 @@
 //! A real-time adaptive MIMO-OFDM link for software-defined radios.
-#![allow(dead_code, unused_imports)]
 
 mod base;
 mod calibrate;

@@ -17,8 +17,7 @@ pub use arq::packet::OVERHEAD_BYTES as PACKET_OVERHEAD_BYTES;
 pub use arq::{Delivery, SendCounts};
 #[cfg(feature = "internals")]
 pub use arq::{Inbox, packet};
-pub use rate::RateControl;
-pub use recipient::{Design, Listener, ReceiveCounts, Recipient, Step};
+pub use recipient::{Design, Listener, Recipient, Step};
 pub use sender::{Identity, Sender};
 pub use settings::{Duplex, FeedbackPath, Role, Settings};
 pub use stream::{Sink, Source};

@@ -6,9 +6,9 @@ use super::book::Book;
 use super::rate::{Outcome, RateControl};
 use super::report::Report;
 use super::{Identity, Settings, Sink};
+use crate::base::Result;
 use crate::base::bits::BitReader;
 use crate::base::lanes::{Column, Complexes, Deal};
-use crate::base::{Result, Samples};
 use crate::coding::{Code, Coding};
 use crate::loading::{self, Loading};
 use crate::mimo;
@@ -177,7 +177,8 @@ impl Recipient {
     }
 
     /// Takes the next samples, and deals with each frame that they complete.
-    pub fn hear(&mut self, block: &Samples, listener: &mut impl Listener) -> Result<()> {
+    #[cfg(feature = "internals")]
+    pub fn hear(&mut self, block: &crate::base::Samples, listener: &mut impl Listener) -> Result<()> {
         for start in (0..block.len()).step_by(Receiver::USUAL_PUSH_SAMPLES) {
             self.receiver.push(block, start..block.len().min(start + Receiver::USUAL_PUSH_SAMPLES));
             while self.take_frame(listener)? {}

@@ -42,7 +42,7 @@ impl Givens {
     }
 
     fn phasor(self, half_steps: usize) -> Complex32 {
-        CIRCLE[(half_steps * CIRCLE_STEPS >> (self.phase_bits + 1)) % CIRCLE_STEPS]
+        CIRCLE[((half_steps * CIRCLE_STEPS) >> (self.phase_bits + 1)) % CIRCLE_STEPS]
     }
 
     /// Appends the codes for `matrix`. Each angle is measured after undoing the quantised ones before it.

@@ -56,9 +56,9 @@ pub fn invert<S: Simd>(matrix: &mut Matrices, size: usize, least_pivot: Real<S>)
         for row in (0..size).filter(|&row| row != pivot) {
             let factor = matrix[row][pivot].load(simd).scale(-1.0);
             matrix[row][pivot].store(Complex::zero(simd));
-            for column in 0..size {
-                let entry = matrix[row][column].load(simd).add_product(factor, matrix[pivot][column].load(simd));
-                matrix[row][column].store(entry);
+            let [target, source] = matrix.get_disjoint_mut([row, pivot]).expect("the rows differ");
+            for (entry, source) in target.iter_mut().zip(source).take(size) {
+                entry.store(entry.load(simd).add_product(factor, source.load(simd)));
             }
         }
     }

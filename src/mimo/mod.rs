@@ -24,4 +24,4 @@ pub use detector::{Detection, Detector, Path};
 pub use settings::{Filter, Order, Scheme, Settings};
 pub use spatial::Spatial;
 pub use spread::Spread;
-pub use vblast::{Cancelling, Load};
+pub use vblast::Load;

@@ -1,6 +1,7 @@
 use nalgebra::DMatrix;
 use serde_json::Value;
 
+use super::vblast::Cancelling;
 use super::*;
 use crate::base::Complex32;
 use crate::base::lanes::{Column, Complex, Complexes, Deal, LANES, Matrices, Real, Reals};

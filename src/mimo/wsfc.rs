@@ -190,7 +190,7 @@ impl Decoder {
     /// One coded bit halves the levels that each survivor may have sent on `axis`, to `levels` of them.
     fn hear_bit(&mut self, generator: u8, axis: usize, levels: f32, weight: f32) {
         for survivor in &mut self.survivors {
-            let sign = if (survivor.register & generator).count_ones() % 2 == 0 { 1.0 } else { -1.0 };
+            let sign = if (survivor.register & generator).count_ones().is_multiple_of(2) { 1.0 } else { -1.0 };
             let folded = survivor.folded[axis] * sign - levels;
             // The levels lie two apart from the outermost, at `levels - 1`, inward.
             let inward = (0.5 * (levels - folded.abs())).max(0.0) as u32;

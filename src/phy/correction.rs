@@ -2,12 +2,10 @@
 
 use std::ops::Range;
 
+use super::input::FULL_SCALE;
 use crate::base::lanes::Column;
 use crate::base::simd::*;
 use crate::base::{Complex32, Samples, from_db};
-
-/// Where I or Q of an overloaded converter sits.
-const LEAST_CLIPPED_PART: f32 = 0.99;
 
 /// A chain leaves I alone, makes Q into `gain · (Q cos φ + I sin φ)`, and then adds its DC.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -40,7 +38,8 @@ impl Inverse {
     fn new(chain: &ChainCorrection, gain: f64) -> Self {
         let (sine, cosine) = chain.iq_phase_deg.to_radians().sin_cos();
         Self {
-            dc: chain.dc,
+            // The gain is for the signal alone, and the chain adds all of its DC whatever that is.
+            dc: chain.dc / gain as f32,
             i_from_i: gain as f32,
             q_from_i: (-gain * sine / cosine) as f32,
             q_from_q: (gain / (cosine * from_db(chain.iq_gain_db).sqrt())) as f32,
@@ -121,7 +120,7 @@ fn correct(inverse: Inverse, heard: &[Complex32], out: &mut [Complex32]) -> u32 
     }
     let mut clipped = 0u32;
     for part in bytemuck::cast_slice::<_, f32>(heard) {
-        clipped = clipped.wrapping_add(u32::from((LEAST_CLIPPED_PART..=1.0).contains(&part.abs())));
+        clipped = clipped.wrapping_add(u32::from(FULL_SCALE.contains(&part.abs())));
     }
     clipped
 }

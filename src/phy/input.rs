@@ -9,7 +9,7 @@ use crate::base::{Complex32, Samples};
 /// Anything larger is taken for zero, as NaN is, so that sums of squares stay finite.
 const LARGEST_PART: f32 = 1e15;
 /// Where I or Q of an overloaded converter sits.
-const FULL_SCALE: std::ops::RangeInclusive<f32> = 0.99..=1.0;
+pub const FULL_SCALE: std::ops::RangeInclusive<f32> = 0.99..=1.0;
 
 /// Running totals over all antennas.
 #[derive(Clone, Copy, Debug, Default)]

@@ -2,7 +2,7 @@
 
 use super::grid::Grid;
 use super::interleaver::{Run, layer_of};
-use crate::base::lanes::{Column, Deal, LANES, Matrices, Reals};
+use crate::base::lanes::{Column, Deal, LANES, Matrices};
 use crate::coding::Code;
 use crate::loading::Loading;
 use crate::mimo::{Load, Spatial};

@@ -30,6 +30,6 @@ pub use estimate::{ChannelEstimate, Motion};
 pub use frame::{Header, Layout};
 pub use input::Levels;
 pub use profile::{Profile, ProfileName};
-pub use receiver::{Arrival, BlockDecoder, Receiver, SyncCounts};
+pub use receiver::{Arrival, BlockDecoder, Receiver};
 pub use settings::{Estimator, Settings};
 pub use transmitter::Transmitter;

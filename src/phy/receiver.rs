@@ -16,8 +16,8 @@ use super::search::{Candidate, Search};
 use super::spectrum::Analyser;
 use super::tracking::{Rates, Tracker};
 use super::{ChannelEstimate, Header, Layout, Levels, Profile, Settings, wrapping};
+use crate::base::Samples;
 use crate::base::lanes::{Column, Complexes};
-use crate::base::{Complex32, Samples};
 use crate::coding::{Coding, Decoder, scramble};
 use crate::loading::Loading;
 use crate::mimo::{self, Detection, Scheme, wsfc};
@@ -153,11 +153,6 @@ impl Receiver {
             State::AwaitingEnd(arrival) => arrival.alignment.start,
         };
         self.input.release_before(needed.saturating_sub(2 * REACH_SAMPLES));
-    }
-
-    /// How many samples have been pushed.
-    pub fn time(&self) -> u64 {
-        self.input.end() - LEAD_IN_SAMPLES
     }
 
     /// How much silence would see the frame now being received to its end.

@@ -17,7 +17,7 @@ pub use emulated::simulate;
 pub use monitor::{Command, Monitor, Reporter};
 pub use snapshot::{Snapshot, StageSeconds, ToneView, Totals};
 
-use crate::base::{Error, Result};
+use crate::base::Result;
 use crate::flowgraph::Flowgraph;
 use crate::link::Role;
 use crate::traffic::Files;

@@ -1,5 +1,7 @@
 //! One end at a time: a file to a recording, and a recording back to the file.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
@@ -49,8 +51,8 @@ impl Job<'_> {
     /// Writes `file` as frames back to back.
     pub fn transmit(&self, file: &Path, recording: &Path, seed: u64) -> Result<Snapshot> {
         let (Flowgraph { phy, link, radio, .. }, began) = (self.flowgraph, Instant::now());
-        let mut sender =
-            Sender::new(phy, link, Identity { station: 0, nonce: seed as u32 }, traffic::file_source(file)?);
+        let identity = Identity { station: 0, nonce: seed as u32 ^ fingerprint(file).unwrap_or(0) };
+        let mut sender = Sender::new(phy, link, identity, traffic::file_source(file)?);
         if let (Some(LoadingFile { number, loading, .. }), Some(path)) = (self.read_loading()?, self.loading) {
             let (theirs, ours) = (loading.spatial.tx_antennas, phy.tx_antennas);
             if theirs != ours {
@@ -145,6 +147,16 @@ impl Job<'_> {
             (self.advance)(count);
         }
     }
+}
+
+/// The CRC of a regular file. In the session, it keeps recordings of two files from being pieced into one.
+fn fingerprint(path: &Path) -> Option<u32> {
+    let (mut file, mut hasher) = (path.is_file().then(|| File::open(path))?.ok()?, crc32fast::Hasher::new());
+    let mut buffer = vec![0; 1 << 16];
+    while let count @ 1.. = file.read(&mut buffer).ok()? {
+        hasher.update(&buffer[..count]);
+    }
+    Some(hasher.finalize())
 }
 
 /// A frame that was missed altogether shows only as missing bytes, which are counted as full packets.

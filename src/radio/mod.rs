@@ -13,7 +13,7 @@ mod stream;
 #[cfg(test)]
 mod testing;
 
-pub use listing::{Capabilities, Chains, Listing, Span};
+pub use listing::{Chains, Listing, Span};
 pub use request::Request;
 pub use settings::Settings;
 pub use stream::{Radio, RadioEvents, RxChain, TxChain};

@@ -1,5 +1,4 @@
 //! The `tonefill` command, driven as a user drives it.
-#![allow(dead_code)]
 
 mod bad_input;
 mod bench;

@@ -193,3 +193,65 @@ fn i_and_q_stay_within_full_scale_even_for_zeros_sent_loud() {
         cross(&Folder::new(), &[0; 50_000], [options, ""], |recording| assert!(recording.peak() <= 1.0)).succeeds();
     }
 }
+
+#[test]
+fn halves_of_two_recordings_do_not_make_a_file() {
+    let folder = Folder::new();
+    let [first, second] = [1, 2].map(|seed| {
+        folder.write("sent", random_bytes(20_000, seed));
+        folder.run("tx --send sent --out tx.sigmf-meta").succeeds();
+        folder.read("tx.sigmf-data")
+    });
+    let overlap = 16 * 30_000;
+    folder.write("tx.sigmf-data", [&first[..4 * overlap], &second[3 * overlap..]].concat());
+    folder.run("rx --in tx.sigmf-meta --receive got").ends_with(3, &["missing"]);
+    assert!(!folder.path("got").exists());
+}
+
+#[test]
+fn a_recording_and_a_loading_file_of_version_1_still_open() {
+    let (folder, stored) = (Folder::new(), concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/version-1"));
+    let (recording, loading) = (format!("{stored}/loaded.sigmf-meta"), format!("{stored}/loading.json"));
+    let outcome: Outcome =
+        folder.command("rx --receive got").args(["--in", &recording, "--loading", &loading]).output().unwrap().into();
+    outcome.succeeds();
+    assert_eq!(folder.read("got"), "tonefill".repeat(100).as_bytes());
+}
+
+/// The most memory that a command is seen to have held, in kilobytes.
+fn peak_kb(folder: &Folder, line: &str) -> u64 {
+    let (mut child, mut peak) = (folder.command(line).stdout(std::process::Stdio::null()).spawn().unwrap(), 0);
+    while child.try_wait().unwrap().is_none() {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
+        let seen =
+            status.lines().find_map(|line| line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse().ok());
+        peak = seen.unwrap_or(peak);
+        std::thread::sleep(std::time::Duration::from_millis(1));
+    }
+    assert!(child.wait().unwrap().success(), "{line}");
+    peak
+}
+
+#[test]
+fn memory_does_not_grow_with_the_file() {
+    let lines = [
+        "tx --send sent --out tx.sigmf-meta",
+        "rx --in tx.sigmf-meta --receive got",
+        "--fast --send sent --receive got",
+    ];
+    let [small, large] = [400_000, 4_000_000].map(|size| {
+        let folder = Folder::new();
+        folder.write("sent", random_bytes(size, 1));
+        let live_too = |line: &str| {
+            // The live link needs a longer file to reach its longest frames.
+            if line.starts_with("--fast") {
+                folder.write("sent", random_bytes(10 * size, 1));
+            }
+            peak_kb(&folder, line)
+        };
+        lines.map(live_too)
+    });
+    for (small, large) in small.into_iter().zip(large) {
+        assert!(0 < large && large < 200_000 && large < small + 3000, "{small} kB, then {large} kB");
+    }
+}

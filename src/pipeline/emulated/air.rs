@@ -2,9 +2,8 @@
 
 use super::Parcel;
 use crate::base::Result;
-use crate::channel::{Dimensions, Emulator};
+use crate::channel::Emulator;
 use crate::flowgraph::Flowgraph;
-use crate::phy;
 use crate::pipeline::Command;
 use crate::pipeline::stopwatch::Stopwatch;
 

@@ -4,7 +4,7 @@ use super::reverse::Replier;
 use super::{Parcel, Progress};
 use crate::base::Result;
 use crate::flowgraph::Flowgraph;
-use crate::link::{Delivery, Identity, Recipient, SendCounts, Sink};
+use crate::link::{Identity, SendCounts, Sink};
 use crate::pipeline::receiving::{Message, Receiving};
 use crate::pipeline::{Command, Snapshot};
 

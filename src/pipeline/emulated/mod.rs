@@ -16,7 +16,7 @@ use reverse::Replier;
 
 use super::pace::{Cadence, Pace};
 use super::{Command, Ending, Reporter, Run, Snapshot};
-use crate::base::{Error, Result, Samples};
+use crate::base::{Result, Samples};
 use crate::flowgraph::Flowgraph;
 use crate::link::SendCounts;
 use crate::traffic;

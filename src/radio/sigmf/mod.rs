@@ -9,6 +9,7 @@ pub mod sidecar;
 mod tests;
 mod writer;
 
+#[cfg(feature = "internals")]
 pub use metadata::{Collection, Metadata};
 pub use reader::Reader;
 pub use writer::Writer;

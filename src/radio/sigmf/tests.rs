@@ -5,6 +5,7 @@ use proptest::prelude::*;
 use serde_json::{Value, json};
 use tempfile::{TempDir, tempdir};
 
+use super::metadata::Metadata;
 use super::*;
 use crate::base::{Complex32, Error, Samples};
 

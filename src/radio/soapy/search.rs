@@ -4,7 +4,8 @@ use soapysdr::{Args, Device, Direction, Range};
 
 use super::{connect, describe};
 use crate::base::{Error, Result};
-use crate::radio::{Arguments, Capabilities, Chains, Listing, Span};
+use crate::radio::listing::Capabilities;
+use crate::radio::{Arguments, Chains, Listing, Span};
 
 pub fn list(search: &Arguments) -> Result<Vec<Listing>> {
     soapysdr::configure_logging();
