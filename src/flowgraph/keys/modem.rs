@@ -8,6 +8,8 @@ use crate::flowgraph::format::{Flag, InstructionSet, Real, Tones, Whole, named, 
 use crate::flowgraph::key::{Condition, Key};
 use crate::link::{FeedbackPath, Role};
 use crate::loading::Algorithm::{Fixed, Greedy, GroupLambert, Subset};
+use crate::loading::Loading;
+use crate::mimo::Beams;
 use crate::mimo::Scheme::{BeamAlamouti, Multiuser, Svd, Vblast, Wsfc};
 use crate::phy::Profile;
 
@@ -69,10 +71,10 @@ pub fn mimo() -> Vec<Key> {
         Key::new("mimo.beam_group", Whole(1..=64), |f| &mut f.mimo.beam_group_tones)
             .help("Adjacent tones that share one fed-back precoder.")
             .only_with(BEAMS),
-        Key::new("mimo.beam_bits", Whole(3..=10), |f| &mut f.mimo.beam_phase_bits)
+        Key::new("mimo.beam_bits", Whole(Beams::PHASE_BITS), |f| &mut f.mimo.beam_phase_bits)
             .help("Bits for each phase of a precoder; each rotation gets two fewer.")
             .only_with(BEAMS),
-        Key::new("mimo.wsfc_lag", Whole(1..=256), |f| &mut f.mimo.wsfc_lag_tones)
+        Key::new("mimo.wsfc_lag", Whole(1..=Loading::MAX_LAG_TONES), |f| &mut f.mimo.wsfc_lag_tones)
             .help("Tones by which each layer lags the one before it.")
             .only_with(Condition("mimo.scheme wsfc", |f| f.mimo.scheme == Some(Wsfc))),
     ]
@@ -150,7 +152,7 @@ pub fn link() -> Vec<Key> {
             .help("The share of packets that may be lost before any repeat."),
         Key::new("link.packet_bytes", Whole(64..=16384), |f| &mut f.link.packet_bytes)
             .help("Bytes of a full packet, with its header and CRC."),
-        Key::new("link.frame_symbols", or_auto(Whole(4..=1024)), |f| &mut f.link.frame_symbols)
+        Key::new("link.frame_symbols", or_auto(Whole(4..=Loading::MAX_FRAME_SYMBOLS)), |f| &mut f.link.frame_symbols)
             .help("Payload symbols in a full frame. Auto follows the measured Doppler."),
         Key::new("link.margin_db", or_auto(Real(-20.0..=40.0, Decibels)), |f| &mut f.link.margin_db)
             .help("SNR kept in hand over what each mode needs. Auto learns it from packet errors."),

@@ -27,7 +27,8 @@ impl Source for Bytes {
 
 /// Every write, in the order that it came.
 #[derive(Clone, Default)]
-struct Writes(Arc<Mutex<Vec<(u64, Vec<u8>)>>>);
+struct Writes(Arc<Mutex<Vec<Write>>>);
+type Write = (u64, Vec<u8>);
 
 impl Sink for Writes {
     fn write(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {

@@ -6,8 +6,8 @@ use crate::phy::{Layout, Motion};
 const FADING_SCATTER: f32 = 0.4;
 /// How much of its own size, and of each surprise, the estimate may move by in a frame.
 const AGILITY: f32 = 0.04;
-/// The share of goodput that ageing takes, for each square radian of Doppler in a frame.
-const AGEING_COST: f32 = 1.2;
+/// The share of goodput that ageing takes, for each square radian of Doppler over the age of feedback.
+const AGEING_COST: f32 = 0.3;
 /// The most that the channel's curve may stray from a straight line through the frame, over the noise.
 const CURVATURE_BUDGET: f32 = 0.15;
 const LEAST_PAYLOAD_SYMBOLS: usize = 4;
@@ -41,10 +41,10 @@ impl Doppler {
     }
 
     /// The payload symbols that best trade the overhead of `layout` against the channel's moving on, at `snr`.
-    pub fn payload_symbols(&self, layout: Layout, snr: f32) -> usize {
+    pub fn payload_symbols(&self, layout: Layout, snr: f32, age_frames: f32) -> usize {
         let speed = self.rad_per_symbol().max(1e-9);
         let between_trainings = (layout.symbols() - layout.payload_symbols - layout.ports) as f32;
-        let by_ageing = (layout.overhead_symbols() / (2.0 * AGEING_COST * speed * speed)).cbrt();
+        let by_ageing = (layout.overhead_symbols() / (2.0 * AGEING_COST * (speed * age_frames).powi(2))).cbrt();
         // A straight line misses a curve of x radians by a mean square of x⁴/320.
         let by_curvature = (320.0 * CURVATURE_BUDGET / snr.max(1.0)).powf(0.25) / speed;
         ((by_ageing.min(by_curvature) - between_trainings) as usize).max(LEAST_PAYLOAD_SYMBOLS)

@@ -5,7 +5,9 @@
 //! receiver cannot see in its estimate, and learns only from real packet errors.
 
 use super::Outcome;
+use crate::link::Design;
 use crate::mimo::Scheme;
+use crate::phy::Estimator;
 
 /// The shortfall's statistics follow about this many frames.
 const MEMORY_FRAMES: f32 = 96.0;
@@ -67,11 +69,13 @@ pub struct OuterLoop {
 
 impl OuterLoop {
     const RANGE_DB: (f32, f32) = (-3.0, 25.0);
-    /// WSFC has no interleaver, so it needs about this much more than the thresholds say.
+    /// About what the thresholds leave out: WSFC's lack of an interleaver, and a loading's fitting the noise of plain LS.
     const WSFC_START_DB: f32 = 3.0;
+    const LS_START_DB: f32 = 1.5;
 
-    pub fn new(scheme: Option<Scheme>) -> Self {
-        Self { offset_db: if scheme == Some(Scheme::Wsfc) { Self::WSFC_START_DB } else { 0.0 } }
+    pub fn new(design: Design) -> Self {
+        let (is_wsfc, is_ls) = (design.mimo.scheme == Some(Scheme::Wsfc), design.phy.estimator == Estimator::Ls);
+        Self { offset_db: f32::from(is_wsfc) * Self::WSFC_START_DB + f32::from(is_ls) * Self::LS_START_DB }
     }
 
     /// `is_tight` says whether a smaller margin would have loaded more. If not, there is nothing to gain by lowering it.

@@ -33,6 +33,8 @@ const LEAST_PAYLOAD_BYTES: usize = 32;
 const WORTH_PER_SPARE_DB: f32 = 0.1;
 const DOUBT_PER_DB: f32 = 0.05;
 const DOUBT_OF_STALE_BEAMS: f32 = 0.25;
+/// So much of the age of feedback shrinks with the frames. Any more is the radios' own latency.
+const FRAMES_OF_AGE: (f32, f32) = (2.0, 3.0);
 const AGE_WEIGHT: f32 = 0.125;
 const STRENGTH_FRAMES: u64 = 64;
 
@@ -89,7 +91,7 @@ impl RateControl {
             designer,
             contest: Contest::new(design),
             doppler: Doppler::default(),
-            outer_loop: OuterLoop::new(design.mimo.scheme),
+            outer_loop: OuterLoop::new(design),
             issues: Box::new([None; 256]),
             last_number: 0,
             frames: 0,
@@ -183,7 +185,10 @@ impl RateControl {
 
     /// The loading to send back under `number`.
     pub(super) fn choose(&mut self, number: u8, arrival: &Arrival, channel: &ChannelEstimate) -> &Loading {
-        let best = self.doppler.payload_symbols(arrival.layout, channel.snr).min(self.longest_frame_symbols);
+        let frame = arrival.layout.payload_symbols as f32 + arrival.layout.overhead_symbols();
+        let age_frames = self.age_symbols.map_or(0.0, |age| age / frame).clamp(FRAMES_OF_AGE.0, FRAMES_OF_AGE.1);
+        let best =
+            self.doppler.payload_symbols(arrival.layout, channel.snr, age_frames).min(self.longest_frame_symbols);
         let frame_symbols = self.fixed_frame_symbols.unwrap_or(best);
         let first_age = self.first_age_frames * (frame_symbols as f32 + arrival.layout.overhead_symbols());
         self.frames += 1;
