@@ -1,6 +1,6 @@
 //! The other end of the air, which may come and go at any time.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::WAIT;
 use super::meeting::Meeting;
@@ -10,7 +10,8 @@ use crate::base::{Complex32, Error, Result, Samples};
 use crate::radio::Request;
 
 const WIRE_VERSION: u32 = 1;
-const CALL_INTERVAL: Duration = Duration::from_millis(5);
+/// Counted in air time, which may rush to catch up with the clock.
+const BLOCKS_BETWEEN_CALLS: u32 = 10;
 /// Time goes on without an end that has kept us waiting this many times in a row.
 const MOST_WAITS: u32 = 20;
 
@@ -21,14 +22,14 @@ pub struct Peer {
 }
 
 enum State {
-    Absent { last_call: Instant },
+    Absent { blocks: u32 },
     Called(Wire),
     Present { wire: Wire, waits: u32 },
 }
 
 impl State {
     fn absent() -> Self {
-        Self::Absent { last_call: Instant::now() }
+        Self::Absent { blocks: 0 }
     }
 }
 
@@ -43,7 +44,7 @@ impl Peer {
     /// Gives the other end our next block, or looks for it. The first blocks that the two exchange are simultaneous.
     pub fn offer(&mut self, current: &Output, next: &Output) -> Result<()> {
         self.state = match std::mem::replace(&mut self.state, State::absent()) {
-            State::Absent { last_call } if last_call.elapsed() < CALL_INTERVAL => State::Absent { last_call },
+            State::Absent { blocks } if blocks < BLOCKS_BETWEEN_CALLS => State::Absent { blocks: blocks + 1 },
             State::Absent { .. } => {
                 let wire = self.meeting.try_connect().and_then(|stream| Wire::new(stream, &self.greeting));
                 wire.map_or_else(|_| State::absent(), State::Called)
