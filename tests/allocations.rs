@@ -11,7 +11,7 @@ use std::time::Duration;
 use strum::VariantNames;
 use tonefill::internals::channel::Emulator;
 use tonefill::internals::flowgraph::Flowgraph;
-use tonefill::internals::link::{Delivery, Identity, Listener, Recipient, Sender, Step};
+use tonefill::internals::link::{Delivery, Identity, Listener, Recipient, Role, Sender, Step};
 use tonefill::internals::loading::Algorithm;
 use tonefill::internals::mimo::Scheme;
 use tonefill::internals::phy::Arrival;
@@ -20,8 +20,8 @@ use tonefill::internals::{Samples, traffic};
 
 const WARM_UP_FRAMES: usize = 8;
 const WATCHED_FRAMES: usize = 24;
-/// Each of three threads allocates twice the first time that it has to wait on its queue, whenever that is.
-const FIRST_WAITS: usize = 6;
+/// Each of up to six threads allocates twice the first time that it has to wait on its queue, whenever that is.
+const FIRST_WAITS: usize = 12;
 
 static IS_WATCHING: AtomicBool = AtomicBool::new(false);
 static FIRST_ALLOCATION: Mutex<Option<Backtrace>> = Mutex::new(None);
@@ -98,9 +98,12 @@ fn on_one_thread(flowgraph: &Flowgraph) -> Option<String> {
 
 /// What is allocated for each frame or snapshot shows in every stretch that is watched.
 fn on_its_own_threads(flowgraph: &Flowgraph) -> Option<String> {
-    let (monitor, reporter) = Monitor::pair(Arc::default());
+    let stop = Arc::<AtomicBool>::default();
+    let [(monitor, reporter), (far_monitor, far_reporter)] = [stop.clone(), stop].map(Monitor::pair);
     // The link makes a new snapshot only while its watcher holds all the old ones, as this one might on a busy host.
-    (0..32).for_each(|_| monitor.recycle(Snapshot { tones: vec![ToneView::default(); 4096], ..Default::default() }));
+    for monitor in [&monitor, &far_monitor].repeat(32) {
+        monitor.recycle(Snapshot { tones: vec![ToneView::default(); 4096], ..Default::default() });
+    }
     let wait_for_snapshots = |mut count: usize| {
         monitor.snapshots.try_iter().for_each(|snapshot| monitor.recycle(snapshot));
         while count > 0 {
@@ -114,9 +117,13 @@ fn on_its_own_threads(flowgraph: &Flowgraph) -> Option<String> {
             }
         }
     };
+    let is_station = flowgraph.link.role == Role::A;
+    let far_station = is_station.then(|| flowgraph.with(&["link.role=b".into()]).unwrap());
     std::thread::scope(|scope| {
-        let run = Run { seed: 1, air_seconds: Some(60.0), is_fast: true, ..Run::default() };
-        scope.spawn(move || pipeline::run(flowgraph, run, reporter).and_then(|ending| ending.outcome).unwrap());
+        let run = Run { seed: 1, air_seconds: Some(600.0), is_fast: !is_station, ..Run::default() };
+        for (flowgraph, reporter) in std::iter::once(flowgraph).chain(&far_station).zip([reporter, far_reporter]) {
+            scope.spawn(move || pipeline::run(flowgraph, run, reporter).and_then(|ending| ending.outcome).unwrap());
+        }
         wait_for_snapshots(1);
         let found = (0..=FIRST_WAITS).try_fold(String::new(), |_, _| allocation_during(|| wait_for_snapshots(6)));
         monitor.stop();
@@ -145,7 +152,12 @@ fn a_running_link_allocates_nothing() {
         let flowgraph = Flowgraph::load(None, &Vec::from_iter(keys.split_whitespace().map(String::from))).unwrap();
         run(&flowgraph).map(|place| format!("With {keys}:\n{place}\n"))
     };
-    let threaded = ["link.feedback=direct", "link.feedback=air", "link.feedback_loss=0.3 channel.clock_offset_ppm=20"];
+    let air = tempfile::tempdir().unwrap();
+    let [fdd, tdd] = ["fdd", "tdd"].map(|duplex| {
+        format!("link.role=a link.duplex={duplex} phy.sample_rate=2e6 radio.air={}", air.path().display())
+    });
+    let threaded =
+        ["link.feedback=direct", "link.feedback=air", "link.feedback_loss=0.3 channel.clock_offset_ppm=20", &fdd, &tdd];
     let mut failures = String::from_iter(threaded.into_iter().filter_map(|keys| check(keys, on_its_own_threads)));
     failures.extend(configurations().iter().filter_map(|keys| check(keys, on_one_thread)));
     assert!(failures.is_empty(), "{failures}");

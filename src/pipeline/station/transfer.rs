@@ -103,7 +103,8 @@ impl<'a> Transfer<'a> {
         let FarEnd::Met { is_finished } = &mut self.far_end else { return Ok(()) };
         *is_finished = note.is_finished;
         // Both are alive and have nothing to send: a pipe is keeping one of them waiting.
-        if !note.is_waiting && !sender.is_waiting() && !(sender.is_done() && note.is_finished) {
+        let (is_waiting, is_over) = (note.is_waiting || sender.is_waiting(), sender.is_done() && note.is_finished);
+        if !is_waiting && !is_over {
             self.progressed_at_sample = Some(now_sample);
         }
         if self.carries_files() && !note.carries_files {
