@@ -33,6 +33,9 @@ const BUILT_IN: &[(&str, &str)] = experiments![
     "link-wsfc",
     "link-feedback",
     "link-goodput",
+    "link-capacity",
+    "link-budget",
+    "link-auto",
 ];
 
 pub fn find(name: &str) -> Result<&'static str, String> {
