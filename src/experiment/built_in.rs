@@ -31,11 +31,13 @@ const BUILT_IN: &[(&str, &str)] = experiments![
     "link-multiuser",
     "link-per-target",
     "link-wsfc",
+    "link-layer-margin",
     "link-feedback",
     "link-goodput",
     "link-capacity",
     "link-budget",
     "link-auto",
+    "link-fixed-modes",
 ];
 
 pub fn find(name: &str) -> Result<&'static str, String> {
