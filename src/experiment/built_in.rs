@@ -31,6 +31,8 @@ const BUILT_IN: &[(&str, &str)] = experiments![
     "link-multiuser",
     "link-per-target",
     "link-wsfc",
+    "link-wsfc-lag",
+    "link-grouped-loading",
     "link-layer-margin",
     "link-feedback",
     "link-goodput",
