@@ -11,7 +11,7 @@ mod multipath;
 mod noise;
 mod oscillator;
 mod paths;
-mod profiles;
+pub mod profiles;
 mod settings;
 #[cfg(test)]
 mod tests;

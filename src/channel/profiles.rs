@@ -23,10 +23,7 @@ pub fn for_model(settings: &Settings, sample_rate_hz: f64) -> Option<Profile> {
         Model::TgnD => (TGN_D, 1.0),
         Model::TgnE => (TGN_E, 1.0),
     };
-    Some(Profile {
-        delays_samples: table.delays.iter().map(|delay| delay * unit_ns * sample_rate_hz / 1e9).collect(),
-        powers: table.powers_db.iter().copied().map(from_db).collect(),
-    })
+    Some(table.sampled(unit_ns, sample_rate_hz))
 }
 
 /// Powers that fall by `ratio` per tap have an rms delay of `√ratio / (1 - ratio)`, which is 1 for this one.
@@ -37,20 +34,33 @@ fn indoor() -> Profile {
     Profile { delays_samples, powers }
 }
 
-struct Table {
+pub struct TapTable {
     delays: &'static [f64],
     powers_db: &'static [f64],
 }
 
+impl TapTable {
+    /// With its delays in units of `unit_ns`.
+    pub fn sampled(&self, unit_ns: f64, sample_rate_hz: f64) -> Profile {
+        Profile {
+            delays_samples: self.delays.iter().map(|delay| delay * unit_ns * sample_rate_hz / 1e9).collect(),
+            powers: self.powers_db.iter().copied().map(from_db).collect(),
+        }
+    }
+}
+
 // ITU-R M.1225. Delays are in nanoseconds.
-const ITU_PEDESTRIAN_A: Table = Table { delays: &[0.0, 110.0, 190.0, 410.0], powers_db: &[0.0, -9.7, -19.2, -22.8] };
-const ITU_PEDESTRIAN_B: Table =
-    Table { delays: &[0.0, 200.0, 800.0, 1200.0, 2300.0, 3700.0], powers_db: &[0.0, -0.9, -4.9, -8.0, -7.8, -23.9] };
-const ITU_VEHICULAR_A: Table =
-    Table { delays: &[0.0, 310.0, 710.0, 1090.0, 1730.0, 2510.0], powers_db: &[0.0, -1.0, -9.0, -10.0, -15.0, -20.0] };
+const ITU_PEDESTRIAN_A: TapTable =
+    TapTable { delays: &[0.0, 110.0, 190.0, 410.0], powers_db: &[0.0, -9.7, -19.2, -22.8] };
+pub const ITU_PEDESTRIAN_B: TapTable =
+    TapTable { delays: &[0.0, 200.0, 800.0, 1200.0, 2300.0, 3700.0], powers_db: &[0.0, -0.9, -4.9, -8.0, -7.8, -23.9] };
+pub const ITU_VEHICULAR_A: TapTable = TapTable {
+    delays: &[0.0, 310.0, 710.0, 1090.0, 1730.0, 2510.0],
+    powers_db: &[0.0, -1.0, -9.0, -10.0, -15.0, -20.0],
+};
 
 // 3GPP TR 38.901, section 7.7.2. Delays are in units of the rms delay.
-const TDL_A: Table = Table {
+const TDL_A: TapTable = TapTable {
     delays: &[
         0.0, 0.3819, 0.4025, 0.5868, 0.461, 0.5375, 0.6708, 0.575, 0.7618, 1.5375, 1.8978, 2.2242, 2.1718, 2.4942,
         2.5119, 3.0582, 4.081, 4.4579, 4.5695, 4.7966, 5.0066, 5.3043, 9.6586,
@@ -61,7 +71,7 @@ const TDL_A: Table = Table {
     ],
 };
 #[expect(clippy::approx_constant, reason = "one delay happens to be near 2/π")]
-const TDL_C: Table = Table {
+const TDL_C: TapTable = TapTable {
     delays: &[
         0.0, 0.2099, 0.2219, 0.2329, 0.2176, 0.6366, 0.6448, 0.656, 0.6584, 0.7935, 0.8213, 0.9336, 1.2285, 1.3083,
         2.1704, 2.7105, 4.2589, 4.6003, 5.4902, 5.6077, 6.3065, 6.6374, 7.0427, 8.6523,
@@ -73,11 +83,11 @@ const TDL_C: Table = Table {
 };
 
 // IEEE 802.11-03/940r4, with the clusters summed and no line of sight. Delays are in nanoseconds.
-const TGN_B: Table = Table {
+const TGN_B: TapTable = TapTable {
     delays: &[0.0, 10.0, 20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 80.0],
     powers_db: &[0.0, -5.4, -2.5, -5.88, -9.15, -12.5, -15.6, -18.7, -21.8],
 };
-const TGN_D: Table = Table {
+const TGN_D: TapTable = TapTable {
     delays: &[
         0.0, 10.0, 20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 80.0, 90.0, 110.0, 140.0, 170.0, 200.0, 240.0, 290.0, 340.0,
         390.0,
@@ -87,7 +97,7 @@ const TGN_D: Table = Table {
         -26.7,
     ],
 };
-const TGN_E: Table = Table {
+const TGN_E: TapTable = TapTable {
     delays: &[
         0.0, 10.0, 20.0, 30.0, 50.0, 80.0, 110.0, 140.0, 180.0, 230.0, 280.0, 330.0, 380.0, 430.0, 490.0, 560.0, 640.0,
         730.0,

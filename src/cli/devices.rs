@@ -5,7 +5,7 @@ use crate::base::text::Unit;
 use crate::radio::{self, Chains, Listing, Span};
 use crate::ui;
 
-/// Lists the SoapySDR devices that are attached, with their ranges. Transmits nothing.
+/// List the SoapySDR devices that are attached, with their ranges; transmits nothing
 #[derive(Debug, clap::Args)]
 pub struct Devices {
     /// SoapySDR arguments that narrow the search, such as driver=uhd

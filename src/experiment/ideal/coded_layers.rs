@@ -9,9 +9,10 @@ use super::Random;
 use super::chain::Frame;
 use super::constellation::{self, Constellation};
 use super::detection::{self, Stages};
-use super::fading::{Antennas, Fading, Matrix, VEHICULAR_A};
+use super::fading::{Antennas, Fading, Matrix};
 use super::wsfc::Wrapping;
 use crate::base::{Result, from_db};
+use crate::channel::profiles::ITU_VEHICULAR_A;
 use crate::experiment::keys::Keys;
 use crate::experiment::model::{Metric, Model, Ratio};
 use crate::loading::{self, Algorithm, Allocation, Allocator, Goal, GroupGain, Problem, Table};
@@ -54,7 +55,7 @@ pub fn build(keys: &mut Keys) -> Result<Box<dyn Model>, String> {
     };
     Ok(Box::new(CodedLayers {
         antennas,
-        fading: Fading::from_profile(&VEHICULAR_A, SAMPLE_RATE_HZ, TONES, 512),
+        fading: Fading::from_profile(&ITU_VEHICULAR_A, SAMPLE_RATE_HZ, TONES, 512),
         scheme: keys.choice("scheme")?.unwrap_or(Scheme::Wsfc),
         order: keys.choice("order")?.unwrap_or(Order::WeakestFirst),
         wrapping: Wrapping { antennas, tones: TONES, lag_tones: keys.count("lag", 1..=64)?.unwrap_or(16) },

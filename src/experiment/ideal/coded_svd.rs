@@ -6,8 +6,9 @@ use strum::{EnumString, VariantNames};
 
 use super::chain::Frame;
 use super::detection;
-use super::fading::{Antennas, Fading, Matrix, PEDESTRIAN_B};
+use super::fading::{Antennas, Fading, Matrix};
 use crate::base::{Result, from_db};
+use crate::channel::profiles::ITU_PEDESTRIAN_B;
 use crate::experiment::keys::Keys;
 use crate::experiment::model::{Metric, Model, Ratio, Scale};
 use crate::loading::{self, Algorithm, Allocation, Allocator, Goal, Problem, Table, water_filling};
@@ -59,7 +60,7 @@ pub fn build(keys: &mut Keys) -> Result<Box<dyn Model>, String> {
     let frame_per = Some(keys.number("frame_per", 1e-9..=0.999)?.unwrap_or(0.01));
     Ok(Box::new(CodedSvd {
         antennas: Antennas::read_for_layers(keys, 2)?,
-        fading: Fading::from_profile(&PEDESTRIAN_B, SAMPLE_RATE_HZ, TONES, 256),
+        fading: Fading::from_profile(&ITU_PEDESTRIAN_B, SAMPLE_RATE_HZ, TONES, 256),
         scheme: keys.choice("scheme")?.unwrap_or(Scheme::Svd),
         snr: super::snr(keys)?.unwrap_or(10.0),
         unloaded_bits: keys.count("unloaded_bits", 1..=10)?.unwrap_or(2) as u8,

@@ -8,7 +8,8 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::Random;
-use crate::base::{MAX_ANTENNAS, from_db};
+use crate::base::MAX_ANTENNAS;
+use crate::channel::profiles::TapTable;
 use crate::experiment::keys::Keys;
 
 /// Receive antennas by transmit antennas, with zeros for those that are not there.
@@ -54,13 +55,6 @@ pub fn gaussian(random: &mut Random) -> Complex64 {
     Complex64::new(random.sample(StandardNormal), random.sample(StandardNormal)) * FRAC_1_SQRT_2
 }
 
-/// The delay in ns and the power in dB of each tap of an ITU-R M.1225 channel.
-pub type Profile = [(f64, f64); 6];
-pub const PEDESTRIAN_B: Profile =
-    [(0.0, 0.0), (200.0, -0.9), (800.0, -4.9), (1200.0, -8.0), (2300.0, -7.8), (3700.0, -23.9)];
-pub const VEHICULAR_A: Profile =
-    [(0.0, 0.0), (310.0, -1.0), (710.0, -9.0), (1090.0, -10.0), (1730.0, -15.0), (2510.0, -20.0)];
-
 /// A tapped delay line, seen on adjacent tones.
 pub struct Fading {
     /// For each tap, its amplitude, and its turn of phase from one tone to the next.
@@ -76,9 +70,9 @@ impl Fading {
         Self::new(&delays, &powers, tones, fft_size)
     }
 
-    pub fn from_profile(taps: &Profile, sample_rate_hz: f64, tones: usize, fft_size: usize) -> Self {
-        let delays = taps.map(|(delay_ns, _)| delay_ns * 1e-9 * sample_rate_hz);
-        Self::new(&delays, &taps.map(|(_, power_db)| from_db(power_db)), tones, fft_size)
+    pub fn from_profile(table: &TapTable, sample_rate_hz: f64, tones: usize, fft_size: usize) -> Self {
+        let profile = table.sampled(1.0, sample_rate_hz);
+        Self::new(&profile.delays_samples, &profile.powers, tones, fft_size)
     }
 
     fn new(delays_samples: &[f64], powers: &[f64], tones: usize, fft_size: usize) -> Self {
