@@ -18,7 +18,8 @@ pub struct Bench {
 
 impl Bench {
     pub fn execute(self) -> Result<()> {
-        let flowgraph = self.options.load()?;
+        let flowgraph =
+            self.options.load_for("bench", &["traffic.", "radio.device", "radio.record", "phy.decode_threads"])?;
         let progress = Progress::new("measuring", Some(bench::TRIALS as u64 * STEPS_PER_TRIAL));
         let show = |trials: f64| progress.move_to((trials * STEPS_PER_TRIAL as f64) as u64);
         let findings = bench::measure(&flowgraph, self.options.seed, &show)?;

@@ -52,6 +52,19 @@ impl FlowgraphOptions {
     pub fn load(&self) -> Result<Flowgraph> {
         self.flowgraph.load()
     }
+
+    /// The same, for a `command` that never reads the keys that begin as `unread` do.
+    ///
+    /// A flowgraph file serves many commands, so only a `--set` of such a key is warned of.
+    pub fn load_for(&self, command: &str, unread: &[&str]) -> Result<Flowgraph> {
+        let flowgraph = self.load()?;
+        for given in &self.flowgraph.overrides {
+            if unread.iter().any(|start| given.starts_with(start)) {
+                tracing::warn!("--set {given} has no effect: `{command}` does not read it");
+            }
+        }
+        Ok(flowgraph)
+    }
 }
 
 /// A time such as `2`, `0.5` or `200ms`.

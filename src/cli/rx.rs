@@ -40,7 +40,7 @@ pub struct Rx {
 
 impl Rx {
     pub fn execute(self) -> Result<()> {
-        let flowgraph = self.options.load()?;
+        let flowgraph = self.options.load_for("rx", &["channel.", "traffic.", "radio.device"])?;
         let recording = Reader::open(&self.input)?;
         let reports = self.open_reports()?;
         let flowgraph = self.fit(&flowgraph, &recording, reports.as_ref())?.for_one_run(self.save_trace.clone());

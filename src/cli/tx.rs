@@ -29,7 +29,8 @@ pub struct Tx {
 
 impl Tx {
     pub fn execute(self) -> Result<()> {
-        let (flowgraph, stop) = (self.options.load()?, ending::stop_flag()?);
+        let unread = ["channel.", "traffic.", "radio.device", "radio.record", "phy.decode_threads"];
+        let (flowgraph, stop) = (self.options.load_for("tx", &unread)?, ending::stop_flag()?);
         let size = std::fs::metadata(&self.send).ok().filter(|about| about.is_file()).map(|about| about.len());
         let progress = Progress::new("sending", size);
         let job = Job {

@@ -34,6 +34,11 @@ impl Waveform {
     pub fn with(&self, assignments: &Assignments) -> Result<Box<dyn Model>, String> {
         let overrides: Vec<String> = assignments.iter().map(|(key, value)| format!("{key}={value}")).collect();
         let flowgraph = self.flowgraph.with(&overrides).map_err(|error| error.to_string())?;
+        if flowgraph.radio.record.is_some() {
+            return Err(flowgraph
+                .refuse("radio.record", "a sweep runs many links at once, and records none")
+                .to_string());
+        }
         Ok(Box::new(Self { flowgraph, ..*self }))
     }
 }

@@ -121,3 +121,14 @@ fn the_manual_covers_subcommands_and_keys() {
         assert!(folder.run(&format!("manual --completions {shell}")).succeeds().stdout.contains("calibrate"));
     }
 }
+
+#[test]
+fn a_key_that_the_command_does_not_read_is_never_taken_in_silence() {
+    let folder = Folder::new();
+    folder.write("sent", "hello");
+    folder
+        .run("tx --send sent --out air --set channel.snr_db=5")
+        .ends_with(0, &["channel.snr_db=5 has no effect", "`tx`"]);
+    folder.run("rx --in air --set channel.snr_db=5").ends_with(0, &["channel.snr_db=5 has no effect", "`rx`"]);
+    folder.run("sweep link-capacity --set radio.record=air").ends_with(2, &["radio.record", "records none"]);
+}
