@@ -1,5 +1,7 @@
 //! Each cause of a dead link, provoked through the command, is named in rows, in the summary and in JSON.
 
+use num_complex::Complex32;
+use rustfft::FftPlanner;
 use serde_json::Value;
 
 use crate::support::{Folder, Outcome, random_bytes, shared};
@@ -104,6 +106,43 @@ fn a_recording_of_another_profile_or_loading_or_of_nothing() {
 
     folder.write("probe.sigmf-data", vec![0; 1 << 20]);
     assert_recording_diagnosis(&folder, "--in probe.sigmf-meta", "no-signal", "cables");
+}
+
+/// Turns the first header of a `wide256` recording of one antenna into a sound one of version 2, going by
+/// `docs/air-format.md` alone. The scrambler, the CRC and the code are linear, so that only negates some tones.
+fn raise_air_format(recording: &mut [Complex32]) {
+    let mut change = [0; 14];
+    change[0] = 1 ^ 2;
+    let check = crc32fast::hash(&change[..11]) ^ crc32fast::hash(&[0; 11]);
+    change[11..13].copy_from_slice(&check.to_le_bytes()[..2]);
+    let registers = (0..110).scan(0_u8, |register, bit| {
+        *register = *register >> 1 | (change[bit / 8] >> (bit % 8) & 1) << 6;
+        Some(*register)
+    });
+    let flips = registers.flat_map(|register| [0o133, 0o171].map(|taps| (register & taps).count_ones() % 2 == 1));
+
+    let tones = Vec::from_iter((-122_i32..=122).filter(|tone| ![0, 1, 22, 48, 90, 116].contains(&tone.abs())));
+    let dealt = (0..15).flat_map(|block| (0..16).map(move |turn| 7 * turn % 16 * 15 + block));
+    let (symbol, mut planner) = (&mut recording[320 + 272..][..272], FftPlanner::new());
+    planner.plan_fft_forward(256).process(&mut symbol[16..]);
+    for (tone, is_flipped) in dealt.filter_map(|index| tones.get(index)).zip(flips.cycle()) {
+        symbol[16 + tone.rem_euclid(256) as usize] *= if is_flipped { -1.0 } else { 1.0 };
+    }
+    planner.plan_fft_inverse(256).process(&mut symbol[16..]);
+    symbol.iter_mut().for_each(|sample| *sample /= 256.0);
+    symbol.copy_within(256.., 0);
+}
+
+#[test]
+fn a_recording_of_a_later_air_format() {
+    let folder = Folder::new();
+    folder.write("sent", "hello");
+    folder.run("tx --send sent --out later.sigmf-meta --set phy.tx=1").succeeds();
+    let mut recording: Vec<Complex32> =
+        folder.read("later.sigmf-data").chunks(8).map(bytemuck::pod_read_unaligned).collect();
+    raise_air_format(&mut recording);
+    folder.write("later.sigmf-data", bytemuck::cast_slice::<_, u8>(&recording));
+    assert_recording_diagnosis(&folder, "--in later.sigmf-meta", "other-air-format", "the same release");
 }
 
 #[test]

@@ -140,6 +140,13 @@ fn the_wrong_ports_look_like_no_signal() {
 }
 
 #[test]
+fn a_radio_that_keeps_overflowing_is_put_down_to_the_host() {
+    let (folder, mock) = (Folder::new(), Mock::new("usrp", "elastic=1,overflow_every=0.015"));
+    let summary = start(&folder, &mock, "--seconds 0.5").outcome().summary();
+    assert_eq!(summary["diagnosis"], "host-too-slow", "{summary}");
+}
+
+#[test]
 fn a_station_takes_its_own_frames_for_neither_data_nor_feedback() {
     let folder = folder_with_files(6000);
     folder.run("tx --send one --out peer.sigmf-meta --set phy.sample_rate=1e6").succeeds();

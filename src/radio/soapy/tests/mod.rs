@@ -285,9 +285,13 @@ fn assert_ends_as_unplugged(request: &Request) {
 }
 
 #[test]
-fn dropping_the_radio_turns_its_transmitter_down() {
+fn even_a_panic_turns_the_transmitter_down() {
     on_each_radio("", |asked, delay, mock| {
-        assert_clean_crossing(&asked, delay);
+        let crossed = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+            let mut station = Station::open(&asked);
+            std::panic::panic_any(cross(&mut station, asked.tx_antennas, 5, delay));
+        }));
+        assert_eq!(crossed.unwrap_err().downcast_ref(), Some(&5_u64));
         let least_db = if asked.radio.device.contains("mock_usrp") { 0 } else { -12 };
         assert!(mock.log().ends_with(&format!("closed with transmit gain {least_db}\n")), "{}", mock.log());
     });
