@@ -15,4 +15,4 @@ pub use reader::Reader;
 pub use writer::Writer;
 
 /// Samples move to and from a file this many bytes at a time, which stay in cache.
-const BUFFER_BYTES: usize = 1 << 17;
+const BUFFER_BYTES: usize = 1 << 18;

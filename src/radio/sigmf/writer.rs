@@ -2,14 +2,19 @@
 
 use std::path::{Path, PathBuf};
 
+use rustix::fs::{FallocateFlags, fallocate};
 use serde_json::json;
 
 use super::files::{ARCHIVE, COLLECTION, DATA, META, has_extension, sibling};
 use super::{BUFFER_BYTES, sidecar};
+use crate::base::simd::{Isa, vectorised};
 use crate::base::staged_file::StagedFile;
 use crate::base::{Complex32, Error, Result, Samples};
 
 type SampleBytes = [[u8; 4]; 2];
+
+/// Disk space is claimed this far ahead at most, which halves the kernel's work on ext4.
+const MOST_RESERVED_BYTES: u64 = 1 << 24;
 
 /// Dropping it before [`finish`](Self::finish) leaves nothing behind.
 pub struct Writer {
@@ -21,6 +26,8 @@ pub struct Writer {
     /// Whole rows of one sample from each antenna.
     buffer: Vec<SampleBytes>,
     buffered_rows: usize,
+    written_bytes: u64,
+    reserved_bytes: u64,
 }
 
 impl Writer {
@@ -37,7 +44,16 @@ impl Writer {
         meta.write_all(metadata(antennas, sample_rate_hz, frequency_hz).as_bytes())?;
         let data = StagedFile::create(&sibling(path, DATA))?;
         let buffer = vec![SampleBytes::default(); BUFFER_BYTES / size_of::<SampleBytes>() / antennas * antennas];
-        Ok(Self { meta, data, sidecar: sidecar::path(path), antennas, buffer, buffered_rows: 0 })
+        Ok(Self {
+            meta,
+            data,
+            sidecar: sidecar::path(path),
+            antennas,
+            buffer,
+            buffered_rows: 0,
+            written_bytes: 0,
+            reserved_bytes: 0,
+        })
     }
 
     /// Appends a block that has the recording's antennas.
@@ -58,6 +74,8 @@ impl Writer {
 
     pub fn finish(mut self) -> Result<()> {
         self.flush()?;
+        // Gives back what was reserved past the end. A pipe or device refuses, and has nothing to give back.
+        self.data.file().set_len(self.written_bytes).ok();
         self.data.commit()?;
         std::fs::remove_file(&self.sidecar).ok();
         self.meta.commit()
@@ -65,18 +83,28 @@ impl Writer {
 
     fn flush(&mut self) -> Result<()> {
         let rows = std::mem::take(&mut self.buffered_rows);
-        self.data.write_all(bytemuck::cast_slice(&self.buffer[..rows * self.antennas]))
+        let bytes: &[u8] = bytemuck::cast_slice(&self.buffer[..rows * self.antennas]);
+        self.written_bytes += bytes.len() as u64;
+        if self.written_bytes > self.reserved_bytes {
+            let end = self.written_bytes + self.written_bytes.min(MOST_RESERVED_BYTES);
+            // This is only for speed, and the write reports a full disk.
+            fallocate(self.data.file(), FallocateFlags::KEEP_SIZE, self.reserved_bytes, end - self.reserved_bytes).ok();
+            self.reserved_bytes = end;
+        }
+        self.data.write_all(bytes)
     }
 }
 
 /// Fills `out` with the samples of `block` from `start` on.
 fn interleave(block: &Samples, start: usize, out: &mut [SampleBytes]) {
     let encode = |sample: &Complex32| [sample.re.to_le_bytes(), sample.im.to_le_bytes()];
-    if block.antenna_count() == 2 {
+    if block.antenna_count() == 2 && cfg!(target_endian = "little") {
         // The default link gets one pass with a fixed stride, which the compiler vectorises.
-        let pairs = block.antenna(0)[start..].iter().zip(&block.antenna(1)[start..]);
-        out.as_chunks_mut().0.iter_mut().zip(pairs).for_each(|(row, (a, b))| *row = [encode(a), encode(b)]);
-        return;
+        let whole = |antenna| bytemuck::cast_slice::<_, [u8; 8]>(&block.antenna(antenna)[start..]);
+        let rows = bytemuck::cast_slice_mut::<_, [[u8; 8]; 2]>(out).iter_mut().zip(whole(0).iter().zip(whole(1)));
+        return vectorised!(Isa::best(), _ => for (row, (first, second)) in rows {
+            *row = [*first, *second];
+        });
     }
     for (index, antenna) in block.antennas().enumerate() {
         let rows = out.chunks_exact_mut(block.antenna_count());
