@@ -1,5 +1,7 @@
 //! How fast the channel moves, and so how long a frame should be.
 
+use std::f32::consts::TAU;
+
 use crate::phy::{Layout, Motion};
 
 /// A frame's measurement scatters by this share with the fading itself, however clean it is.
@@ -10,16 +12,24 @@ const AGILITY: f32 = 0.04;
 const AGEING_COST: f32 = 0.3;
 /// The most that the channel's curve may stray from a straight line through the frame, over the noise.
 const CURVATURE_BUDGET: f32 = 0.15;
+/// People walking about cause this much. At a low sample rate, the first frames are too short to show it.
+const PRESUMED_HZ: f32 = 4.0;
 const LEAST_PAYLOAD_SYMBOLS: usize = 4;
 
 /// A Kalman filter on the square of the greatest Doppler shift, in radians for each symbol.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub struct Doppler {
+    /// That of [`PRESUMED_HZ`].
+    presumed_square: f32,
     square: f32,
     variance: Option<f32>,
 }
 
 impl Doppler {
+    pub fn new(symbol_s: f32) -> Self {
+        Self { presumed_square: (TAU * PRESUMED_HZ * symbol_s).powi(2), square: 0.0, variance: None }
+    }
+
     pub fn learn(&mut self, motion: Motion) {
         // In isotropic fading the trainings correlate as J0, whose inverse this follows up to its first zero.
         let decorrelation = 2.0 * motion.relative_change / (4.0 + motion.relative_change.max(0.0));
@@ -32,7 +42,7 @@ impl Doppler {
         let change = self.square.hypot((surprise.abs() - 6.0 * error).max(0.0));
         let prior = self.variance.map(|variance| variance + (AGILITY * change).powi(2));
         let gain = prior.map_or(1.0, |prior| prior / (prior + noise));
-        *self = Self { square: self.square + gain * surprise, variance: Some(gain * noise) };
+        (self.square, self.variance) = (self.square + gain * surprise, Some(gain * noise));
     }
 
     /// No more than the measurements bear out.
@@ -40,9 +50,15 @@ impl Doppler {
         (self.square - self.variance.unwrap_or(0.0).sqrt()).max(0.0).sqrt()
     }
 
+    /// The same, but no less than is presumed unless the measurements rule that out.
+    pub fn cautious_rad_per_symbol(&self) -> f32 {
+        let most = self.square.max(0.0) + 2.0 * self.variance.unwrap_or(f32::INFINITY).sqrt();
+        self.rad_per_symbol().max(most.min(self.presumed_square).sqrt())
+    }
+
     /// The payload symbols that best trade the overhead of `layout` against the channel's moving on, at `snr`.
     pub fn payload_symbols(&self, layout: Layout, snr: f32, age_frames: f32) -> usize {
-        let speed = self.rad_per_symbol().max(1e-9);
+        let speed = self.cautious_rad_per_symbol().max(1e-9);
         let between_trainings = (layout.symbols() - layout.payload_symbols - layout.ports) as f32;
         let by_ageing = (layout.overhead_symbols() / (2.0 * AGEING_COST * (speed * age_frames).powi(2))).cbrt();
         // A straight line misses a curve of x radians by a mean square of x⁴/320.

@@ -55,8 +55,8 @@ impl Shortfall {
     pub fn margin_db(&self, per: f32) -> f32 {
         // Close to the Gaussian quantile, for the shares that a link aims at.
         let deviations = ((-2.0 * per.ln()).sqrt() - 0.68).max(0.0);
-        // Few frames may have missed the worst, as Student's t allows for.
-        let deviations = deviations * (1.0 + 3.0 / (self.frames + GUESS_FRAMES));
+        // Few frames may have missed the worst, as Student's t allows for. Neighbours fade alike, so it takes many.
+        let deviations = deviations * (1.0 + 0.5 / (1.0 + (self.frames / MEMORY_FRAMES).powi(2)));
         self.mean + deviations * ((self.variance + WATERFALL_DB * WATERFALL_DB).sqrt() - WATERFALL_DB)
     }
 }

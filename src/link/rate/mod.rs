@@ -90,7 +90,7 @@ impl RateControl {
             trials: Trials::new(last_resort),
             designer,
             contest: Contest::new(design),
-            doppler: Doppler::default(),
+            doppler: Doppler::new((symbol_samples as f64 / design.phy.sample_rate_hz) as f32),
             outer_loop: OuterLoop::new(design),
             issues: Box::new([None; 256]),
             last_number: 0,
@@ -196,7 +196,7 @@ impl RateControl {
         self.usual_strength += (strength - self.usual_strength) / self.frames.min(STRENGTH_FRAMES) as f32;
         // Fading seldom strays further from the mean than this, so the mean itself must have moved.
         self.usual_strength = self.usual_strength.min(8.0 * strength);
-        let (age_symbols, doppler) = (self.age_symbols.unwrap_or(first_age), self.doppler.rad_per_symbol());
+        let (age_symbols, doppler) = (self.age_symbols.unwrap_or(first_age), self.doppler.cautious_rad_per_symbol());
         channel.forecast(age_symbols, doppler, self.usual_strength, &mut self.forecast);
 
         let made_at_sample = centre_sample(arrival);
