@@ -15,13 +15,13 @@ use tonefill::internals::coding::{Code, CodeRate, Coding, Decoder, Encoder, scra
 const BLOCK_BYTES: usize = 200_000;
 const HEADER_BYTES: usize = 12;
 
-/// Where BPSK in white noise loses about one LDPC codeword in a thousand.
+/// Where BPSK in white noise loses two or three LDPC codewords in a thousand, as a link does at its target.
 fn working_eb_n0_db(rate: CodeRate) -> f32 {
     match rate {
-        CodeRate::Half => 1.55,
-        CodeRate::TwoThirds => 2.35,
-        CodeRate::ThreeQuarters => 2.9,
-        CodeRate::FiveSixths => 3.7,
+        CodeRate::Half => 1.02,
+        CodeRate::TwoThirds => 1.83,
+        CodeRate::ThreeQuarters => 2.42,
+        CodeRate::FiveSixths => 3.14,
     }
 }
 

@@ -17,8 +17,8 @@ use tonefill::internals::{Isa, Samples};
 
 /// As in `viterbi.c`.
 const VITERBI_BLOCK_BYTES: usize = 1500;
-/// Eight whole codewords: shortened ones would be easier.
-const LDPC_BLOCK_BYTES: usize = 1458;
+/// Two whole codewords of the length that the link uses: shortened ones would be easier.
+const LDPC_BLOCK_BYTES: usize = 2184;
 const BLOCKS: usize = 1000;
 const PIECE_SAMPLES: usize = 1 << 14;
 
@@ -26,8 +26,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     match &std::env::args().skip(1).collect::<Vec<_>>()[..] {
         [task] if task == "codes" => {
             let viterbi = time_decoder(Coding { code: Code::Conv, rate: CodeRate::Half }, VITERBI_BLOCK_BYTES, 3.0);
-            // Where about one codeword in a thousand is lost, as in a link that holds its target.
-            let ldpc = time_decoder(Coding { code: Code::Ldpc, rate: CodeRate::ThreeQuarters }, LDPC_BLOCK_BYTES, 2.9);
+            // Where about two codewords in a thousand are lost, as in a link that holds its target.
+            let ldpc = time_decoder(Coding { code: Code::Ldpc, rate: CodeRate::ThreeQuarters }, LDPC_BLOCK_BYTES, 2.42);
             Ok(writeln!(std::io::stdout(), "{viterbi}\n{ldpc}")?)
         }
         [task, from, to, keys @ ..] if task == "channel" => Ok(play(from.as_ref(), to.as_ref(), keys)?),

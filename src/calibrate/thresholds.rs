@@ -8,7 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 use strum::VariantArray;
 
-use crate::base::{Error, Result, Samples, to_db};
+use crate::base::{Error, Result, Samples, from_db, to_db};
 use crate::channel::{self, Emulator, Model};
 use crate::coding::{Code, CodeRate, Coding};
 use crate::loading::{Loading, Threshold};
@@ -20,8 +20,8 @@ const FRAME_SYMBOLS: usize = 200;
 const STEP_DB: f64 = 0.125;
 /// The waterfall is fitted between these shares of packets lost.
 const FITTED_PERS: (f64, f64) = (0.25, 0.002);
-/// A point is good enough once it has lost this many packets.
-const ENOUGH_LOSSES: u64 = 60;
+/// A point is good enough once it has lost this many packets. Those of a frame tend to be lost together.
+const ENOUGH_LOSSES: u64 = 150;
 
 pub fn modes() -> Vec<(Coding, u8)> {
     let rates = |code| if code == Code::None { &CodeRate::VARIANTS[..1] } else { CodeRate::VARIANTS };
@@ -47,8 +47,8 @@ pub fn measure(coding: Coding, bits: u8, packets: u64, seed: u64) -> Result<Thre
     while snr_db < 60.0 && bench.point(snr_db + 4.0 * STEP_DB, 1).per() > 0.7 {
         snr_db += 4.0 * STEP_DB;
     }
-    let step_db = if coding.code == Code::Ldpc { 0.5 * STEP_DB } else { 2.0 * STEP_DB };
-    let points = (0..80).map(|step| bench.point(snr_db + f64::from(step) * step_db, packets));
+    let step_db = if coding.code == Code::Ldpc { 0.25 * STEP_DB } else { 2.0 * STEP_DB };
+    let points = (0..160).map(|step| bench.point(snr_db + f64::from(step) * step_db, packets));
     let points: Vec<Point> =
         points.take_while(|point| point.per() >= FITTED_PERS.1).filter(|point| point.per() <= FITTED_PERS.0).collect();
     if points.len() < 2 {
@@ -60,11 +60,13 @@ pub fn measure(coding: Coding, bits: u8, packets: u64, seed: u64) -> Result<Thre
     let (snr_db, decades) = (mean(&|point| point.snr_db), mean(&|point| point.per().log10()));
     let db_per_decade = -mean(&|point| (point.snr_db - snr_db).powi(2))
         / mean(&|point| (point.snr_db - snr_db) * (point.per().log10() - decades));
-    Ok(Threshold { snr_db: snr_db + db_per_decade * (decades - Threshold::PER.log10()), db_per_decade })
+    // One frame's measurement scatters by as much as a steep waterfall is wide, so only their mean is used.
+    let measured_db = snr_db + to_db(bench.measured_over_emulated / bench.frames);
+    Ok(Threshold { snr_db: measured_db + db_per_decade * (decades - Threshold::PER.log10()), db_per_decade })
 }
 
-#[derive(Default)]
 struct Point {
+    /// As the emulator was set.
     snr_db: f64,
     sent: u64,
     lost: u64,
@@ -83,6 +85,9 @@ struct Bench {
     random: Xoshiro256PlusPlus,
     sent: Samples,
     heard: Samples,
+    /// The sum over the frames heard of the SNR that the receiver measured, over that of the emulator.
+    measured_over_emulated: f64,
+    frames: f64,
 }
 
 impl Bench {
@@ -102,13 +107,15 @@ impl Bench {
             random: Xoshiro256PlusPlus::seed_from_u64(seed),
             sent: Samples::new(1, 0),
             heard: Samples::new(1, 0),
+            measured_over_emulated: 0.0,
+            frames: 0.0,
         })
     }
 
     /// Sends at least one frame, and until there are enough `packets` or losses.
     fn point(&mut self, emulated_snr_db: f64, packets: u64) -> Point {
         self.emulator.set_snr_db(emulated_snr_db);
-        let (mut point, mut snr_sum, mut frames) = (Point::default(), 0.0, 0.0);
+        let mut point = Point { snr_db: emulated_snr_db, sent: 0, lost: 0 };
         while point.sent < packets && point.lost < ENOUGH_LOSSES {
             let mut payload = vec![0; self.transmitter.payload_bytes(FRAME_SYMBOLS)];
             self.random.fill_bytes(&mut payload);
@@ -120,14 +127,15 @@ impl Bench {
                         .zip(heard.chunks_exact(Threshold::PACKET_BYTES))
                         .filter(|(sent, heard)| sent != heard)
                         .count() as u64;
-                    (snr_sum, frames) = (snr_sum + snr, frames + 1.0);
+                    self.measured_over_emulated += snr / from_db(emulated_snr_db);
+                    self.frames += 1.0;
                 }
                 // A lost header says nothing of the payload, unless no header gets through.
                 None if point.sent == 0 && packets == 1 => (point.sent, point.lost) = (1, 1),
                 None => {}
             }
         }
-        Point { snr_db: to_db(snr_sum / frames), ..point }
+        point
     }
 
     /// The mean SNR of the tones, and the payload as decoded.

@@ -11,7 +11,7 @@ impl Coding {
         match self.code {
             Code::None => 8 * bytes,
             Code::Conv => conv::coded_bits(self.rate, bytes),
-            Code::Ldpc => ldpc::Matrix::of(self.rate).coded_bits(bytes),
+            Code::Ldpc => ldpc::Block::new(self.rate, bytes).coded_bits(),
         }
     }
 
@@ -20,56 +20,49 @@ impl Coding {
         match self.code {
             Code::None => coded_bits / 8,
             Code::Conv => conv::bytes_that_fit(self.rate, coded_bits),
-            Code::Ldpc => ldpc::Matrix::of(self.rate).bytes_that_fit(coded_bits),
+            Code::Ldpc => ldpc::Block::bytes_that_fit(self.rate, coded_bits),
         }
     }
 
     /// Share `index` of a block that `parts` decoders divide, cut so that none repeats another's work. It may be empty.
     pub fn split(self, bytes: usize, parts: usize, index: usize) -> Range<usize> {
-        let pieces = Pieces::new(self, bytes);
-        pieces.start(pieces.count * index / parts)..pieces.start(pieces.count * (index + 1) / parts)
-    }
-}
-
-/// A block cut evenly into the pieces that are decoded on their own. With LDPC, each is a codeword.
-#[derive(Clone, Copy)]
-struct Pieces {
-    bytes: usize,
-    count: usize,
-}
-
-impl Pieces {
-    /// The most bytes in a piece of any code.
-    const MAX_BYTES: usize = conv::PIECE_BYTES;
-
-    fn new(coding: Coding, bytes: usize) -> Self {
-        let longest = match coding.code {
-            Code::None | Code::Conv => Self::MAX_BYTES,
-            Code::Ldpc => ldpc::Matrix::of(coding.rate).message_bytes(),
+        let count = self.pieces(bytes);
+        let start = |share: usize| match count * share / parts {
+            piece if piece < count => self.piece(bytes, piece).start,
+            _ => bytes,
         };
-        Self { bytes, count: bytes.div_ceil(longest).max(1) }
+        start(index)..start(index + 1)
     }
 
-    fn start(self, index: usize) -> usize {
-        (index as u64 * self.bytes as u64 / self.count as u64) as usize
+    /// How many pieces of a block are decoded on their own. With LDPC, each is a codeword.
+    fn pieces(self, bytes: usize) -> usize {
+        match self.code {
+            Code::None | Code::Conv => bytes.div_ceil(conv::PIECE_BYTES),
+            Code::Ldpc => ldpc::Block::new(self.rate, bytes).codewords(),
+        }
     }
 
-    /// The index and bytes of each piece that holds some of `range`.
-    fn covering(self, range: Range<usize>) -> impl Iterator<Item = (usize, Range<usize>)> {
-        (0..self.count)
-            .map(move |index| (index, self.start(index)..self.start(index + 1)))
-            .filter(move |(_, piece)| piece.start.max(range.start) < piece.end.min(range.end))
+    fn piece(self, bytes: usize, index: usize) -> Range<usize> {
+        let even_cut = |index: usize| (index as u64 * bytes as u64 / self.pieces(bytes) as u64) as usize;
+        match self.code {
+            Code::None | Code::Conv => even_cut(index)..even_cut(index + 1),
+            Code::Ldpc => ldpc::Block::new(self.rate, bytes).codeword(index).bytes,
+        }
     }
 }
+
+const MAX_PIECE_BYTES: usize = ldpc::MAX_CODEWORD_BYTES;
+const _: () = assert!(conv::PIECE_BYTES <= MAX_PIECE_BYTES);
 
 pub struct Encoder {
     isa: Isa,
     conv: conv::Encoder,
+    ldpc: ldpc::Encoder,
 }
 
 impl Encoder {
     pub fn new(isa: Isa) -> Self {
-        Self { isa, conv: conv::Encoder::new() }
+        Self { isa, conv: conv::Encoder::new(), ldpc: ldpc::Encoder::new(isa) }
     }
 
     /// # Panics
@@ -80,10 +73,9 @@ impl Encoder {
             Code::None => vectorised!(self.isa, simd => bits::unpack(simd, bytes, coded)),
             Code::Conv => self.conv.encode(coding.rate, bytes, coded),
             Code::Ldpc => {
-                let matrix = ldpc::Matrix::of(coding.rate);
-                for (index, piece) in Pieces::new(coding, bytes.len()).covering(0..bytes.len()) {
-                    let codeword = &mut coded[matrix.codeword_bits(index, &piece)];
-                    ldpc::encode(self.isa, matrix, &bytes[piece], codeword);
+                let block = ldpc::Block::new(coding.rate, bytes.len());
+                for codeword in (0..block.codewords()).map(|index| block.codeword(index)) {
+                    self.ldpc.encode(codeword.code, &bytes[codeword.bytes], &mut coded[codeword.bits]);
                 }
             }
         }
@@ -124,8 +116,13 @@ impl Decoder {
     ) {
         assert_eq!(soft.len(), coding.coded_bits(total_bytes));
         assert!(range.end <= total_bytes && range.len() == out.len());
-        let mut buffer = [0; Pieces::MAX_BYTES];
-        for (index, piece) in Pieces::new(coding, total_bytes).covering(range.clone()) {
+        let mut buffer = [0; MAX_PIECE_BYTES];
+        for index in 0..coding.pieces(total_bytes) {
+            let piece = coding.piece(total_bytes, index);
+            let (start, end) = (piece.start.max(range.start), piece.end.min(range.end));
+            if start >= end {
+                continue;
+            }
             let decoded = &mut buffer[..piece.len()];
             match coding.code {
                 Code::None => {
@@ -136,11 +133,10 @@ impl Decoder {
                     self.conv.decode(&codeword, piece.start, decoded);
                 }
                 Code::Ldpc => {
-                    let codeword = &soft[ldpc::Matrix::of(coding.rate).codeword_bits(index, &piece)];
-                    self.ldpc.decode(coding.rate, codeword, decoded);
+                    let ldpc::Codeword { code, bits, .. } = ldpc::Block::new(coding.rate, total_bytes).codeword(index);
+                    self.ldpc.decode(code, &soft[bits], decoded);
                 }
             }
-            let (start, end) = (piece.start.max(range.start), piece.end.min(range.end));
             out[start - range.start..end - range.start]
                 .copy_from_slice(&decoded[start - piece.start..end - piece.start]);
         }

@@ -73,7 +73,7 @@ fn a_bad_stretch_damages_only_nearby_bytes() {
         let mut soft = saturated(&encode(coding, &bytes));
         soft[coding.coded_bits(2000)..coding.coded_bits(2500)].fill_with(|| rng.random());
         let decoded = decode(&mut decoder, coding, &soft);
-        let reach = if coding.code == Code::Ldpc { 202 } else { 16 };
+        let reach = if coding.code == Code::Ldpc { 6 * 202 } else { 16 };
         assert!(decoded[2000..2500] != bytes[2000..2500]);
         assert!(decoded[..2000 - reach] == bytes[..2000 - reach], "{coding:?}");
         assert!(decoded[2500 + reach..] == bytes[2500 + reach..], "{coding:?}");

@@ -11,7 +11,7 @@ use super::Threshold;
 use crate::base::lanes::{LANES, Reals};
 use crate::base::{from_db, to_db};
 use crate::coding::{Code, Coding};
-use crate::qam::{self, MAX_BITS};
+use crate::qam::{self, MAX_BITS, Spacing};
 
 pub(super) const SIZES: usize = MAX_BITS as usize + 1;
 pub(super) const BINS: usize = 256;
@@ -41,8 +41,8 @@ fn setbacks(code: Code) -> &'static Setbacks {
     static TABLES: [OnceLock<Setbacks>; 3] = [const { OnceLock::new() }; 3];
     TABLES[code as usize].get_or_init(|| match code {
         Code::None => tabulate(|bits, db| f64::from(bits) * qam::bit_error_ratio(bits.max(1), from_db(db))),
-        Code::Conv => tabulate_by_axis(|nats| (-0.5 * nats).exp()),
-        Code::Ldpc => tabulate_by_axis(|nats| (-nats).exp().ln_1p()),
+        Code::Conv => tabulate_by_axis(Spacing::of(code), |nats| (-0.5 * nats).exp()),
+        Code::Ldpc => tabulate_by_axis(Spacing::of(code), |nats| (-nats).exp().ln_1p()),
     })
 }
 
@@ -51,15 +51,18 @@ fn tabulate(setback: impl Fn(u8, f64) -> f64) -> Setbacks {
 }
 
 /// Constellations share their axes, so each size of axis is integrated once, at every whole decibel.
-fn tabulate_by_axis(measure: fn(f32) -> f32) -> Setbacks {
-    const FIRST_DB: i32 = -45;
+fn tabulate_by_axis(spacing: Spacing, measure: fn(f32) -> f32) -> Setbacks {
+    const FIRST_DB: i32 = -52;
     const LAST_DB: i32 = 12;
     let curve = |levels| {
-        (FIRST_DB..=LAST_DB).map(|db| qam::mean_over_soft_values(levels, from_db(db.into()), measure) as f32).collect()
+        (FIRST_DB..=LAST_DB)
+            .map(|db| qam::mean_over_soft_values(levels, spacing, from_db(db.into()), measure) as f32)
+            .collect()
     };
     let curves: Vec<Vec<f32>> = (0..=MAX_BITS / 2).map(|axis_bits| curve(1 << axis_bits)).collect();
+    let energies_db: [f64; SIZES] = std::array::from_fn(|bits| to_db(spacing.grid_energy(bits as u8).max(1.0)));
     tabulate(|bits, db| {
-        let position = db - to_db(qam::grid_energy(bits).max(1.0)) - f64::from(FIRST_DB);
+        let position = db - energies_db[usize::from(bits)] - f64::from(FIRST_DB);
         qam::levels(bits).iter().map(|levels| f64::from(interpolate(&curves[levels.ilog2() as usize], position))).sum()
     })
 }

@@ -12,6 +12,8 @@ const ROWS: usize = BINS / LANES;
 /// At the lower price no cell carries anything; at the higher, surplus hardly counts.
 const PRICES: (f32, f32) = (-2.0, 14.0);
 const BISECTIONS: usize = 14;
+/// A higher code rate decodes far faster, so it wins unless the next lower one carries 1% more.
+const FAVOUR_OF_HIGH_RATES: f64 = 1.09;
 
 /// The size that the cells of each bin take at some price.
 type Choice = [Reals; ROWS];
@@ -50,7 +52,9 @@ impl InformationLoader {
         let first = self.histogram.iter().position(is_occupied).unwrap_or(0);
         self.occupied_rows = first..self.histogram.iter().rposition(is_occupied).map_or(0, |last| last + 1);
 
-        let payload = |(mode, bracket): &(&Mode, Bracket)| f64::from(bracket.bits) * mode.coding.efficiency();
+        let payload = |(mode, bracket): &(&Mode, Bracket)| {
+            f64::from(bracket.bits) * mode.coding.efficiency().powf(FAVOUR_OF_HIGH_RATES)
+        };
         let bracketed = modes.iter().map(|mode| (mode, self.bracket(mode)));
         let (mode, Bracket { prices, .. }) =
             bracketed.max_by(|a, b| payload(a).total_cmp(&payload(b))).expect("a code has a rate");

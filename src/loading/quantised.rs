@@ -145,7 +145,7 @@ impl Loading {
         let faults = [
             (!self.spatial.is_possible(), "its scheme cannot have those layers and antennas"),
             (self.bits.len() != cells || self.power_steps.len() != cells, "it has another number of tones"),
-            (self.bits.iter().any(|&bits| bits > MAX_BITS), "a tone has more than 10 bits"),
+            (self.bits.iter().any(|&bits| bits > MAX_BITS), "a tone has more than 12 bits"),
             (self.total_bits() == 0, "it carries no bits"),
             (self.power_steps.iter().any(|&step| step >> Self::POWER_BITS != 0), "a power step is over 127"),
             (!(1..=Self::MAX_STEP_HALF_DB).contains(&self.step_half_db), "its power step is not 1 to 4 half decibels"),

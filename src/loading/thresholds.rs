@@ -18,7 +18,7 @@ impl Threshold {
     pub const PACKET_BYTES: usize = 1536;
     pub const CSV_HEADER: &str = "code,rate,bits,snr_db,db_per_decade";
 
-    /// The measurement for 1 to 10 `bits`.
+    /// The measurement for 1 to 12 `bits`.
     pub fn of(coding: Coding, bits: u8) -> Self {
         let key = Self::csv_key(coding, bits);
         let parse = |values: &str| {

@@ -25,7 +25,7 @@ pub fn table() -> Box<Table> {
 pub fn pick(table: &Table, indices: &[u16], out: &mut [Complex32]) {
     let (table, out): (&[[u8; 8]], &mut [[u8; 8]]) = (bytemuck::cast_slice(table), bytemuck::cast_slice_mut(out));
     for (out, indices) in out.as_chunks_mut::<LANES>().0.iter_mut().zip(indices.as_chunks::<LANES>().0) {
-        *out = indices.map(|index| table[usize::from(index) % TABLE_SIZE]);
+        out.iter_mut().zip(indices).for_each(|(out, &index)| *out = table[usize::from(index) % TABLE_SIZE]);
     }
 }
 

@@ -66,7 +66,7 @@ impl Run {
         self.places.as_flattened()[byte_of(lane, bit)].into()
     }
 
-    /// Deals the start of `stream` into words. Bytes that stand for no bit hold anything.
+    /// Deals the start of `stream` into words. Bytes that stand for no bit hold any of its bytes, or 0.
     #[inline(always)]
     pub fn scatter<S: Simd>(&self, simd: S, stream: &[u8]) -> Words<S> {
         let (vectors, _) = stream[..SLACK_BYTES].as_chunks::<VECTOR_BYTES>();

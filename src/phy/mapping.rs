@@ -6,7 +6,7 @@ use crate::base::lanes::{Column, Deal, LANES, Matrices};
 use crate::coding::Code;
 use crate::loading::Loading;
 use crate::mimo::{Load, Spatial};
-use crate::qam::Constellations;
+use crate::qam::{Constellations, Spacing};
 
 #[derive(Clone, Debug, Default)]
 pub struct BlockMapping {
@@ -72,7 +72,8 @@ impl Mapping {
             let size =
                 |lane, layer| deal.tone(index, lane).map_or(0, |tone| loading.bits[tone * spatial.layers + layer]);
             for layer in 0..spatial.layers {
-                block.constellations[layer] = Constellations::new(&std::array::from_fn(|lane| size(lane, layer)));
+                let sizes = std::array::from_fn(|lane| size(lane, layer));
+                block.constellations[layer] = Constellations::new(&sizes, Spacing::of(loading.coding.code));
                 block.load.grid_energy[layer] = block.constellations[layer].grid_energy();
                 block.runs[layer]
                     .arrange(&std::array::from_fn(|lane| size(lane, layer_of(layer, lane, spatial.layers))));

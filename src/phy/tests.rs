@@ -13,10 +13,10 @@ use crate::loading::Loading;
 use crate::loading::file::LoadingFile;
 use crate::mimo::{self, Scheme, Spatial};
 
-/// Any bits up to 1024-QAM with powers to match, and any beams.
+/// Any bits up to 4096-QAM with powers to match, and any beams.
 fn random_loading(spatial: Spatial, tones: usize, random: &mut Xoshiro256PlusPlus) -> Loading {
     let mut loading = Loading { spatial, lag_tones: 5, ..Loading::robust(tones, spatial.tx_antennas, Code::Conv, 2) };
-    loading.bits = (0..tones * spatial.layers).map(|_| random.random_range(0..=10)).collect();
+    loading.bits = (0..tones * spatial.layers).map(|_| random.random_range(0..=12)).collect();
     loading.set_powers(loading.bits.clone().into_iter().map(|bits| 1.5_f32.powi(i32::from(bits) - 7)), 1);
     let widths: Vec<u32> = loading.beams.widths(spatial).collect();
     loading.beams.codes = widths.repeat(tones).into_iter().map(|width| random.random_range(0..1 << width)).collect();

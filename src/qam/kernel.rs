@@ -2,15 +2,18 @@
 
 use std::sync::LazyLock;
 
-use fearless_simd::u32x16;
+use fearless_simd::{i32x16, u32x16};
 
-use super::{MAX_BITS, grid_energy, levels};
+use super::spacing::MOST_SQUARED_RATIO;
+use super::{MAX_BITS, Spacing, levels};
 use crate::base::lanes::{Complex, LANES, Real, Reals};
 use crate::base::simd::*;
 use crate::coding::SOFT_UNITS_PER_NAT;
 
 /// Words of four bytes that hold one symbol's bits.
 pub const WORDS: usize = (MAX_BITS as usize).div_ceil(4);
+
+const MOST_LEVELS: u32 = 1 << (MAX_BITS / 2);
 
 /// The coded bits or soft values of a block: bit `i` of each lane is byte `i % 4` of word `i / 4`.
 pub type Words<S> = [u32x16<S>; WORDS];
@@ -20,6 +23,11 @@ pub type Words<S> = [u32x16<S>; WORDS];
 pub struct Constellations {
     /// Levels on the I and Q axes; 1 where the axis carries nothing.
     levels: [Reals; 2],
+    /// The [`Spacing::stretch`] of each axis, if that is other than zero in any lane.
+    stretch: [Reals; 2],
+    is_stretched: bool,
+    /// Which of the six bits that could number a level do so: a byte for each axis.
+    bits_in_use: [u32; LANES],
     /// What takes a symbol of unit mean energy to the odd-integer grid, and back.
     to_grid: Reals,
     from_grid: Reals,
@@ -28,18 +36,27 @@ pub struct Constellations {
 
 impl Default for Constellations {
     fn default() -> Self {
-        Self::new(&[0; LANES])
+        Self::new(&[0; LANES], Spacing::Even)
     }
 }
 
 impl Constellations {
     /// The constellations with so many `bits` in each lane.
-    pub fn new(bits: &[u8; LANES]) -> Self {
-        static TO_GRID: LazyLock<[f32; MAX_BITS as usize + 1]> =
-            LazyLock::new(|| std::array::from_fn(|bits| grid_energy(bits as u8).max(1.0).sqrt() as f32));
-        let to_grid = bits.map(|bits| TO_GRID[usize::from(bits)]);
+    pub fn new(bits: &[u8; LANES], spacing: Spacing) -> Self {
+        static TO_GRID: LazyLock<[[f32; MAX_BITS as usize + 1]; 2]> = LazyLock::new(|| {
+            [Spacing::Even, Spacing::Widening]
+                .map(|spacing| std::array::from_fn(|bits| spacing.grid_energy(bits as u8).max(1.0).sqrt() as f32))
+        });
+        let to_grid = bits.map(|bits| TO_GRID[spacing as usize][usize::from(bits)]);
+        let stretch = [0, 1].map(|axis| Reals(bits.map(|bits| spacing.stretch(levels(bits)[axis]))));
         Self {
             levels: [0, 1].map(|axis| Reals(bits.map(|bits| levels(bits)[axis] as f32))),
+            stretch,
+            is_stretched: stretch[0] != Reals::default(),
+            bits_in_use: bits.map(|bits| {
+                let [i, q] = levels(bits).map(|levels| MOST_LEVELS - (MOST_LEVELS >> levels.ilog2()));
+                q << 8 | i
+            }),
             to_grid: Reals(to_grid),
             from_grid: Reals(to_grid.map(f32::recip)),
             most_bits: bits.iter().copied().max().unwrap_or(0).into(),
@@ -51,35 +68,56 @@ impl Constellations {
         Reals(self.to_grid.0.map(|scale| scale * scale))
     }
 
-    /// Takes over the lanes of `other` in which `chosen` is not zero.
+    /// Takes over, for deciding, the lanes of `other` in which `chosen` is not zero.
     #[inline(always)]
     pub fn adopt<S: Simd>(&mut self, other: &Self, chosen: Real<S>) {
-        let (simd, [i_levels, q_levels]) = (chosen.simd, &mut self.levels);
+        let (simd, [i_levels, q_levels], [i_stretch, q_stretch]) = (chosen.simd, &mut self.levels, &mut self.stretch);
         for (mine, theirs) in [
             (i_levels, &other.levels[0]),
             (q_levels, &other.levels[1]),
+            (i_stretch, &other.stretch[0]),
+            (q_stretch, &other.stretch[1]),
             (&mut self.to_grid, &other.to_grid),
             (&mut self.from_grid, &other.from_grid),
         ] {
             mine.store(chosen.simd_gt(0.0).select(theirs.load(simd), mine.load(simd)));
         }
         self.most_bits = self.most_bits.max(other.most_bits);
+        self.is_stretched |= other.is_stretched;
     }
 
-    /// The symbols for `bits`. A lane with no bits gives zero.
+    /// Moves values of one `axis` from the odd integers to where the levels lie.
+    #[inline(always)]
+    fn widen<S: Simd>(&self, axis: usize, x: Real<S>) -> Real<S> {
+        if self.is_stretched { x / (x * x).mul_add(-self.stretch[axis].load(x.simd), 1.0).sqrt() } else { x }
+    }
+
+    /// The reverse, with the factor by which that shrinks the energy of the noise.
+    #[inline(always)]
+    fn narrow<S: Simd>(&self, axis: usize, y: Real<S>) -> (Real<S>, Real<S>) {
+        if !self.is_stretched {
+            return (y, Real::splat(y.simd, 1.0));
+        }
+        let squared_ratio = (y * y).mul_add(self.stretch[axis].load(y.simd), 1.0).min(MOST_SQUARED_RATIO);
+        (y / squared_ratio.sqrt(), squared_ratio * squared_ratio * squared_ratio)
+    }
+
+    /// The symbols for `bits`, every byte of which is 0 or 1. A lane with no bits gives zero.
     #[inline(always)]
     pub fn map<S: Simd>(&self, simd: S, bits: &Words<S>) -> Complex<S> {
-        let mut axes = [Real::splat(simd, 0.0); 2];
-        for bit in (0..usize::from(MAX_BITS)).rev() {
-            if bit < self.most_bits {
-                let levels = self.levels[bit % 2].load(simd);
-                let needed = (2 << (bit / 2)) as f32;
-                let step = levels.simd_ge(needed).select(levels * (1.0 / needed), Real::splat(simd, 0.0));
-                let sign = bits[bit / 4] >> (8 * (bit as u32 % 4)) << 31;
-                axes[bit % 2] = Real::from_bits((axes[bit % 2] + step).to_bits() ^ sign);
-            }
+        // Both axes go from Gray to binary at once, in the two low bytes, with their first bits at the top of six.
+        let pairs = bits[0] << 4 | bits[1] << 2 | bits[2];
+        let mut indices = (pairs << 1 | pairs >> 16) & 0x3f3f;
+        for (shift, within_byte) in [(1, 0x1f1f), (2, 0x0f0f), (4, 0x0303)] {
+            indices ^= indices >> shift & within_byte;
         }
-        Complex { re: axes[0], im: axes[1] }.scale(self.from_grid.load(simd))
+        indices &= u32x16::load_array_ref(simd, &self.bits_in_use);
+        let mut axes = [Real::splat(simd, 0.0); 2];
+        for (axis, index) in [indices & 0xff, indices >> 8].into_iter().enumerate() {
+            let (index, levels) = (Real::float_from(index.bitcast::<i32x16<S>>()), self.levels[axis].load(simd));
+            axes[axis] = index.mul_add(-2.0 / MOST_LEVELS as f32, 1.0).mul_sub(levels, 1.0);
+        }
+        Complex { re: self.widen(0, axes[0]), im: self.widen(1, axes[1]) }.scale(self.from_grid.load(simd))
     }
 
     /// Soft values for unbiased `symbols` that were heard at a linear `snr`.
@@ -87,23 +125,27 @@ impl Constellations {
     /// Each is the distance to the nearest boundary of its bit, which is max-log wherever it matters.
     #[inline(always)]
     pub fn demap<S: Simd>(&self, symbols: Complex<S>, snr: Real<S>) -> Words<S> {
-        // Adding this leaves the nearest integer in the low bits of the mantissa.
-        const ROUNDER: f32 = 1.5 * (1 << 23) as f32;
         let simd = snr.simd;
         let from_grid = self.from_grid.load(simd);
         let units = snr * from_grid * from_grid * (4.0 * SOFT_UNITS_PER_NAT);
         let on_grid = symbols.scale(self.to_grid.load(simd));
-        let mut folded = [on_grid.re, on_grid.im];
+        let (mut i, mut q) = (self.folding(0, on_grid.re, units), self.folding(1, on_grid.im, units));
         let mut words = [u32x16::splat(simd, 0); WORDS];
-        for bit in 0..usize::from(MAX_BITS) {
-            if bit < self.most_bits {
-                let soft = ((folded[bit % 2] * units).max(-127.0).min(127.0) + ROUNDER).to_bits();
-                words[bit / 4] |= (soft & 0xff) << (8 * (bit as u32 % 4));
-                let boundary = self.levels[bit % 2].load(simd) * (1.0 / (2 << (bit / 2)) as f32);
-                folded[bit % 2] = folded[bit % 2].abs() - boundary;
+        for (index, word) in words.iter_mut().enumerate() {
+            if 4 * index < self.most_bits {
+                *word = i.next_byte() | q.next_byte() << 8;
+            }
+            if 4 * index + 2 < self.most_bits {
+                *word |= i.next_byte() << 16 | q.next_byte() << 24;
             }
         }
         words
+    }
+
+    #[inline(always)]
+    fn folding<S: Simd>(&self, axis: usize, heard: Real<S>, units: Real<S>) -> Folding<S> {
+        let (value, gain) = self.narrow(axis, heard);
+        Folding { value, reach: self.levels[axis].load(heard.simd), units: units * gain }
     }
 
     /// The mean and variance of what was sent, judged from the two nearest levels on each axis.
@@ -114,15 +156,36 @@ impl Constellations {
         let grid_step_energy = from_grid * from_grid;
         let on_grid = symbols.scale(self.to_grid.load(simd));
         let (mut means, mut variance) = ([on_grid.re, on_grid.im], Real::splat(simd, 0.0));
-        for (mean, levels) in means.iter_mut().zip(&self.levels) {
-            let outermost = levels.load(simd) - 2.0;
-            let boundary = ((*mean * 0.5).round_ties_even() * 2.0).max(-outermost).min(outermost);
-            let leaning = tanh((*mean - boundary) * snr * grid_step_energy * 2.0);
+        for (axis, (mean, levels)) in means.iter_mut().zip(&self.levels).enumerate() {
+            let ((heard, gain), outermost) = (self.narrow(axis, *mean), levels.load(simd) - 2.0);
+            let boundary = ((heard * 0.5).round_ties_even() * 2.0).max(-outermost).min(outermost);
+            let leaning = tanh((heard - boundary) * snr * gain * grid_step_energy * 2.0);
             let in_use = (outermost + 1.0).min(1.0);
-            *mean = (boundary + leaning) * in_use;
-            variance += (-leaning).mul_add(leaning, 1.0) * in_use;
+            *mean = self.widen(axis, (boundary + leaning) * in_use);
+            variance += (-leaning).mul_add(leaning, 1.0) * gain * in_use;
         }
         (Complex { re: means[0], im: means[1] }.scale(from_grid), variance * grid_step_energy)
+    }
+}
+
+/// One axis, folded at each bit's boundary in turn, so that the next bit's lies at zero.
+struct Folding<S: Simd> {
+    value: Real<S>,
+    reach: Real<S>,
+    /// The soft value of a distance of 1.
+    units: Real<S>,
+}
+
+impl<S: Simd> Folding<S> {
+    /// The soft value of the next bit, in the low byte.
+    #[inline(always)]
+    fn next_byte(&mut self) -> u32x16<S> {
+        // Adding this leaves the nearest integer in the low bits of the mantissa.
+        const ROUNDER: f32 = 1.5 * (1 << 23) as f32;
+        let soft = (self.value * self.units).max(-127.0).min(127.0) + ROUNDER;
+        self.reach *= 0.5;
+        self.value = self.value.abs() - self.reach;
+        soft.to_bits() & 0xff
     }
 }
 

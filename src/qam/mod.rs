@@ -1,19 +1,21 @@
 //! Gray QAM: coded bits to symbols, and symbols to soft values.
 //!
-//! The points lie on odd integers, scaled to unit mean energy; an odd number of bits makes a
-//! rectangle. Bit `i` of a symbol belongs to axis `i % 2` (I, then Q), most significant first, and
+//! The points lie on odd integers, or as a [`Spacing`] moves them, scaled to unit mean energy; an odd number of bits
+//! makes a rectangle. Bit `i` of a symbol belongs to axis `i % 2` (I, then Q), most significant first, and
 //! a 0 means the positive or outer half.
 
 mod kernel;
+mod spacing;
 #[cfg(test)]
 mod tests;
 mod theory;
 
 pub use kernel::{Constellations, WORDS, Words};
+pub use spacing::Spacing;
 pub use theory::{bit_error_ratio, mean_over_soft_values, required_snr};
 
-/// 1024-QAM.
-pub const MAX_BITS: u8 = 10;
+/// 4096-QAM.
+pub const MAX_BITS: u8 = 12;
 
 /// The number of levels on the I and Q axes.
 pub fn levels(bits: u8) -> [u32; 2] {

@@ -32,7 +32,7 @@ fn known() -> Known {
 fn theory_matches_the_known_answers() {
     let known = known();
     for case in &known.constellations {
-        assert_eq!(grid_energy(case.bits), case.energy_on_odd_grid);
+        assert_eq!([grid_energy(case.bits), Spacing::Even.grid_energy(case.bits)], [case.energy_on_odd_grid; 2]);
         for (&db, &ber) in case.esn0_db.iter().zip(&case.ber) {
             assert!((bit_error_ratio(case.bits, from_db(db)) / ber - 1.0).abs() < 1e-6, "{} bits, {db} dB", case.bits);
         }
@@ -43,9 +43,9 @@ fn theory_matches_the_known_answers() {
 }
 
 /// Sends random bits through noise, and gives the soft values, signed so that positive is right.
-fn soft_values(isa: Isa, bits: u8, snr: f64, claimed_snr: f32, blocks: usize) -> Vec<i8> {
+fn soft_values(isa: Isa, (bits, spacing): (u8, Spacing), snr: f64, claimed_snr: f32, blocks: usize) -> Vec<i8> {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(bits.into());
-    let constellations = Constellations::new(&[bits; LANES]);
+    let constellations = Constellations::new(&[bits; LANES], spacing);
     let mut values = Vec::new();
     for _ in 0..blocks {
         let sent: [[u32; LANES]; WORDS] = random.random::<[[u32; LANES]; WORDS]>().map(|w| w.map(|w| w & 0x0101_0101));
@@ -70,7 +70,13 @@ fn soft_values(isa: Isa, bits: u8, snr: f64, claimed_snr: f32, blocks: usize) ->
 fn uncoded_errors_match_the_known_ratio() {
     for case in known().constellations {
         // A huge claimed SNR keeps soft values from rounding to zero.
-        let values = soft_values(Isa::best(), case.bits, case.required_esn0[0], 1e9, 30_000 / usize::from(case.bits));
+        let values = soft_values(
+            Isa::best(),
+            (case.bits, Spacing::Even),
+            case.required_esn0[0],
+            1e9,
+            30_000 / usize::from(case.bits),
+        );
         let ber = values.iter().filter(|&&value| value < 0).count() as f64 / values.len() as f64;
         assert!((ber / 0.01 - 1.0).abs() < 0.06, "{} bits: {ber}", case.bits);
     }
@@ -78,17 +84,58 @@ fn uncoded_errors_match_the_known_ratio() {
 
 #[test]
 fn soft_values_are_likelihood_ratios() {
-    let snr = from_db(17.0);
-    let values = soft_values(Isa::best(), 6, snr, snr as f32, 8000);
-    let count = |wanted: i8| values.iter().filter(|&&value| value == wanted).count() as f64;
-    let nats = (count(8) / count(-8)).ln();
-    assert!((nats - 2.0).abs() < 0.12, "{nats}");
+    for (constellation, snr_db) in [((6, Spacing::Even), 17.0), ((10, Spacing::Widening), 28.0)] {
+        let values = soft_values(Isa::best(), constellation, from_db(snr_db), from_db(snr_db) as f32, 8000);
+        let count = |wanted: i8| values.iter().filter(|&&value| value == wanted).count() as f64;
+        let nats = (count(8) / count(-8)).ln();
+        assert!((nats - 2.0).abs() < 0.12, "{constellation:?}: {nats}");
+    }
+}
+
+fn information_in_bits(nats: f32) -> f32 {
+    1.0 - (-nats).exp().ln_1p() / 2f32.ln()
+}
+
+#[test]
+fn widening_carries_more_for_less_power_and_as_much_as_theory_says() {
+    for (bits, snr_db, gain_db) in [(8, 20.7, 0.25), (10, 25.8, 0.4), (12, 30.8, 0.5)] {
+        let [even, widening] = [(Spacing::Even, snr_db), (Spacing::Widening, snr_db - gain_db)].map(|(spacing, db)| {
+            let values = soft_values(Isa::best(), (bits, spacing), from_db(db), from_db(db) as f32, 20_000);
+            let total: f64 = values.iter().map(|&value| f64::from(information_in_bits(f32::from(value) / 4.0))).sum();
+            let (measured, grid_snr) = (total / values.len() as f64, from_db(db) / spacing.grid_energy(bits));
+            let theory = mean_over_soft_values(levels(bits)[0], spacing, grid_snr, information_in_bits);
+            assert!((measured - theory / f64::from(bits / 2)).abs() < 2e-3, "{bits} bits, {spacing:?}: {measured}");
+            measured
+        });
+        assert!(widening > even, "{bits} bits: {widening} against {even}");
+    }
+}
+
+#[test]
+fn points_have_unit_energy_and_a_clean_one_is_decided_as_itself() {
+    for (spacing, bits) in constellations() {
+        let (constellations, mut energy) = (Constellations::new(&[bits; LANES], spacing), 0.0);
+        for first in (0..1 << MAX_BITS).step_by(LANES) {
+            vectorised!(Isa::best(), simd => {
+                let word = |word: usize, lane: usize| u32::from_le_bytes([0, 1, 2, 3].map(|bit| ((first + lane) >> (4 * word + bit) & 1) as u8));
+                let points = constellations.map(simd, &std::array::from_fn(|index| u32x16::from_fn(simd, |lane| word(index, lane))));
+                let (decided, doubt) = constellations.soft_decision(points, Real::splat(simd, 1e6));
+                assert!(((decided - points).norm_sqr() + doubt).reduce_sum() < 1e-8, "{bits} bits, {spacing:?}");
+                energy += points.norm_sqr().reduce_sum();
+            });
+        }
+        assert!((energy / f32::from(1_u16 << MAX_BITS) - 1.0).abs() < 1e-4, "{bits} bits, {spacing:?}: {energy}");
+    }
+}
+
+fn constellations() -> impl Iterator<Item = (Spacing, u8)> {
+    (1..=MAX_BITS).flat_map(|bits| [(Spacing::Even, bits), (Spacing::Widening, bits)])
 }
 
 #[test]
 fn every_instruction_set_agrees_with_the_portable_one() {
-    for (isa, bits) in Isa::available().flat_map(|isa| (1..=MAX_BITS).map(move |bits| (isa, bits))) {
-        let [fast, portable] = [isa, Isa::Portable].map(|isa| soft_values(isa, bits, 100.0, 100.0, 20));
+    for (isa, (spacing, bits)) in Isa::available().flat_map(|isa| constellations().map(move |each| (isa, each))) {
+        let [fast, portable] = [isa, Isa::Portable].map(|isa| soft_values(isa, (bits, spacing), 100.0, 100.0, 20));
         assert!(fast.iter().zip(&portable).all(|(a, b)| a.abs_diff(*b) <= 1), "{} with {bits} bits", isa.name());
     }
 }
@@ -96,6 +143,6 @@ fn every_instruction_set_agrees_with_the_portable_one() {
 #[test]
 fn mean_soft_values_give_the_information_of_bpsk() {
     // A binary input carries half a bit at Es/N0 = -2.82 dB.
-    let information = mean_over_soft_values(2, from_db(-2.82), |nats| 1.0 - (-nats).exp().ln_1p() / 2f32.ln());
+    let information = mean_over_soft_values(2, Spacing::Even, from_db(-2.82), information_in_bits);
     assert!((information - 0.5).abs() < 2e-3, "{information}");
 }

@@ -215,7 +215,7 @@ fn a_recording_and_a_loading_file_of_version_1_still_open() {
     let outcome: Outcome =
         folder.command("rx --receive got").args(["--in", &recording, "--loading", &loading]).output().unwrap().into();
     outcome.succeeds();
-    assert_eq!(folder.read("got"), "tonefill".repeat(100).as_bytes());
+    assert_eq!(folder.read("got"), "tonefill".repeat(230).as_bytes());
 }
 
 /// The most memory that a command is seen to have held, in kilobytes.

@@ -18,7 +18,7 @@ fn files_in(folder: &Folder) -> usize {
 #[test]
 fn a_replay_delivers_what_the_live_run_did_repeats_included() {
     let folder = folder_with_file(300_000);
-    let lossy = "--set link.margin_db=-1 --set link.feedback_loss=0.3 --set channel.doppler_hz=50";
+    let lossy = "--set link.margin_db=0 --set link.feedback_loss=0.3 --set channel.doppler_hz=50";
     let live = folder.run(&format!("{RECORD} {lossy}")).succeeds();
     assert!(live.figure("packets_lost") > 0.0, "{}", live.summary());
     let replay = folder.run(REPLAY).succeeds();

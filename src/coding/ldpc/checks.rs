@@ -3,6 +3,9 @@
 //! A check's reply to a bit is as sure as the other bits allow, and the least sure of them matter most. Min-sum looks
 //! at one. This rule combines the three weakest as belief propagation would.
 
+use fearless_simd::u8x64;
+
+use super::columns::Strip;
 use crate::base::simd::*;
 
 /// Small enough that the sum over all layers fits a byte.
@@ -12,19 +15,19 @@ pub const FULL_AGREEMENT: i8 = 10;
 #[derive(Clone, Copy)]
 pub struct Heard<S: Simd> {
     /// The smallest magnitudes, in rising order.
-    weakest: [S::u8s; 3],
+    weakest: [u8x64<S>; 3],
     /// Negative where an odd number of bits are.
-    parity: S::i8s,
+    parity: Strip<S>,
 }
 
 impl<S: Simd> Heard<S> {
     #[inline(always)]
     pub fn nothing(simd: S) -> Self {
-        Self { weakest: [S::u8s::splat(simd, i8::MAX.cast_unsigned()); _], parity: S::i8s::splat(simd, 0) }
+        Self { weakest: [u8x64::splat(simd, i8::MAX.cast_unsigned()); _], parity: Strip::splat(simd, 0) }
     }
 
     #[inline(always)]
-    pub fn hear(&mut self, belief: S::i8s) {
+    pub fn hear(&mut self, belief: Strip<S>) {
         self.parity ^= belief;
         let mut magnitude = belief.unsigned_abs();
         for weakest in &mut self.weakest {
@@ -35,11 +38,11 @@ impl<S: Simd> Heard<S> {
     #[inline(always)]
     pub fn replies(self) -> Replies<S> {
         let [first, second, third] = self.weakest;
-        let without_first = combine::<S>(second, third);
+        let without_first = combine(second, third);
         Replies {
             weakest: first,
-            to_weakest: negated_where::<S>(self.parity, without_first.cast_signed()),
-            to_others: negated_where::<S>(self.parity, combine::<S>(first, without_first).cast_signed()),
+            to_weakest: negated_where(self.parity, without_first.cast_signed()),
+            to_others: negated_where(self.parity, combine(first, without_first).cast_signed()),
         }
     }
 }
@@ -47,36 +50,36 @@ impl<S: Simd> Heard<S> {
 /// As they would be to a positive belief.
 #[derive(Clone, Copy)]
 pub struct Replies<S: Simd> {
-    weakest: S::u8s,
-    to_weakest: S::i8s,
-    to_others: S::i8s,
+    weakest: u8x64<S>,
+    to_weakest: Strip<S>,
+    to_others: Strip<S>,
 }
 
 impl<S: Simd> Replies<S> {
     /// How sure each check is that its bits meet it, within [`FULL_AGREEMENT`] either way.
     #[inline(always)]
-    pub fn agreement(&self) -> S::i8s {
+    pub fn agreement(&self) -> Strip<S> {
         self.to_others.max(-FULL_AGREEMENT).min(FULL_AGREEMENT)
     }
 
     /// The reply to the bit from which `belief` was heard.
     #[inline(always)]
-    pub fn to(&self, belief: S::i8s) -> S::i8s {
+    pub fn to(&self, belief: Strip<S>) -> Strip<S> {
         let is_weakest = belief.unsigned_abs().simd_eq(self.weakest);
-        negated_where::<S>(belief, is_weakest.select(self.to_weakest, self.to_others))
+        negated_where(belief, is_weakest.select(self.to_weakest, self.to_others))
     }
 }
 
 #[inline(always)]
-fn negated_where<S: Simd>(sign: S::i8s, values: S::i8s) -> S::i8s {
+fn negated_where<S: Simd>(sign: Strip<S>, values: Strip<S>) -> Strip<S> {
     sign.simd_lt(0).select(-values, values)
 }
 
 /// How sure the XOR of two bits is: `min(a, b) - f(|a - b|) + f(a + b)`, where `f(x) = ln(1 + exp(-x))`.
 #[inline(always)]
-fn combine<S: Simd>(a: S::u8s, b: S::u8s) -> S::u8s {
+fn combine<S: Simd>(a: u8x64<S>, b: u8x64<S>) -> u8x64<S> {
     // In sixteenths of a nat, f of x quarter nats is close to max(0, 12 - x).
-    let knee = S::u8s::splat(a.token(), 12);
+    let knee = u8x64::splat(a.token(), 12);
     let (low, high) = (a.min(b), a.max(b));
     let sixteenths = knee.saturating_sub(high - low) - knee.saturating_sub(high.saturating_add(low));
     // Halves round down, or the faint bits of dense constellations would be rounded to silence.

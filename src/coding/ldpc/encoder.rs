@@ -1,42 +1,105 @@
 //! Systematic encoding, by back-substitution.
 
-use super::column::{Column, Packed, rotate};
-use super::matrix::{Block, COLUMNS, Matrix};
-use crate::base::simd::{Isa, vectorised};
+use super::columns::{Columns, MAX_STRIPS, StoredStrip, View};
+use super::matrix::{COLUMNS, Lifted, MAX_ROWS};
+use super::schedule::views;
+use crate::base::simd::*;
 use crate::coding::bits;
 
-/// Writes the bits of `message`, then the parity bits.
-pub fn encode(isa: Isa, matrix: &Matrix, message: &[u8], codeword: &mut [u8]) {
-    let (message_bits, parity_bits) = codeword.split_at_mut(8 * message.len());
-    vectorised!(isa, simd => {
-        let parity = parity(matrix, &Packed::new(message));
-        bits::unpack(simd, message, message_bits);
-        bits::unpack(simd, &parity.0, parity_bits);
-    });
+pub struct Encoder {
+    isa: Isa,
+    /// One for each code.
+    plans: Vec<Plan>,
+    state: Box<State>,
 }
 
-#[inline(always)]
-fn parity(matrix: &Matrix, message: &Packed) -> Packed {
-    let first_parity = matrix.message_columns();
-    let mut columns = [0; COLUMNS];
-    for (index, column) in columns[..first_parity].iter_mut().enumerate() {
-        *column = message.column(index);
-    }
-    let mut sums = [0; COLUMNS / 2];
-    for (sum, layer) in sums.iter_mut().zip(matrix.layers()) {
-        *sum = sum_of(layer, &columns);
-    }
-    // Summed over all layers, the parity columns cancel but for one unshifted copy of the first.
-    columns[first_parity] = sums.iter().fold(0, |all, sum| all ^ sum);
-    // Each layer then has one unknown column, its last, which is unshifted.
-    for ((sum, layer), unknown) in sums.iter().zip(matrix.layers()).zip(first_parity + 1..COLUMNS) {
-        let parity_blocks = layer.iter().rev().take_while(|block| usize::from(block.column) >= first_parity).count();
-        columns[unknown] = sum ^ sum_of(&layer[layer.len() - parity_blocks..], &columns);
-    }
-    Packed::from_columns(&columns[first_parity..])
+struct Plan {
+    /// The columns as they are.
+    message: Vec<View>,
+    parity: Vec<View>,
+    /// The blocks of each layer: those of the message, and those of the parity.
+    layers: Vec<[Vec<View>; 2]>,
 }
 
-#[inline(always)]
-fn sum_of(blocks: &[Block], columns: &[Column; COLUMNS]) -> Column {
-    blocks.iter().fold(0, |sum, block| sum ^ rotate(columns[usize::from(block.column)], block.shift.into()))
+struct State {
+    columns: Columns,
+    /// What the message adds to each layer's checks.
+    sums: [[StoredStrip; MAX_STRIPS]; COLUMNS / 2],
+}
+
+impl Encoder {
+    pub fn new(isa: Isa) -> Self {
+        let state = State { columns: Columns::new(), sums: [[StoredStrip::ZERO; _]; _] };
+        Self { isa, plans: Lifted::all().map(Plan::new).collect(), state: Box::new(state) }
+    }
+
+    /// Writes the bits of `message`, then the parity bits.
+    pub fn encode(&mut self, code: Lifted, message: &[u8], codeword: &mut [u8]) {
+        let (plan, state) = (&self.plans[code.index()], &mut *self.state);
+        let (message_bits, parity_bits) = codeword.split_at_mut(8 * message.len());
+        state.columns.rows = code.rows();
+        vectorised!(self.isa, simd => {
+            bits::unpack(simd, message, message_bits);
+            state.take_message(plan, bytemuck::cast_slice(message_bits));
+            state.solve(simd, plan);
+        });
+        for (bits, view) in bytemuck::cast_slice_mut(parity_bits).chunks_exact_mut(code.rows()).zip(&plan.parity) {
+            state.columns.get(view, bits);
+        }
+    }
+}
+
+impl Plan {
+    fn new(code: Lifted) -> Self {
+        let split = |mut message: Vec<View>, count| {
+            let parity = message.split_off(count);
+            [message, parity]
+        };
+        let unshifted = (0..COLUMNS).map(|column| View::new(column, 0, code.rows()));
+        let [message, parity] = split(unshifted.collect(), code.message_columns());
+        let counts = code.layers().map(|layer| layer.filter(|&(column, _)| column < message.len()).count());
+        let layers = views(code, |_, _| 0).into_iter().zip(counts).map(|(layer, count)| split(layer, count)).collect();
+        Self { message, parity, layers }
+    }
+}
+
+impl State {
+    #[inline(always)]
+    fn take_message(&mut self, plan: &Plan, bits: &[i8]) {
+        let (rows, mut whole) = (self.columns.rows, bits.chunks_exact(self.columns.rows));
+        let mut rest = whole.remainder();
+        for view in &plan.message {
+            if let Some(bits) = whole.next() {
+                self.columns.set(view, bits);
+            } else {
+                let mut padded = [0; MAX_ROWS];
+                padded[..rest.len()].copy_from_slice(std::mem::take(&mut rest));
+                self.columns.set(view, &padded[..rows]);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn solve<S: Simd>(&mut self, simd: S, plan: &Plan) {
+        let Self { columns, sums } = self;
+        // Summed over all layers, the parity columns cancel but for one unshifted copy of the first.
+        for strip in 0..columns.strips() {
+            let mut all = StoredStrip::ZERO.load(simd);
+            for ([message, _], sums) in plan.layers.iter().zip(sums.iter_mut()) {
+                let sum = columns.sum(simd, message, strip);
+                sums[strip].store(sum);
+                all ^= sum;
+            }
+            all.store_array(&mut columns.strips_mut(&plan.parity[0])[strip]);
+        }
+        columns.wrap(&plan.parity[0]);
+        // Each layer then has one unknown column, its last, which is unshifted.
+        for (([_, parity], sums), unknown) in plan.layers.iter().zip(&*sums).zip(&plan.parity[1..]) {
+            for (strip, sum) in sums.iter().enumerate().take(columns.strips()) {
+                let bits = sum.load(simd) ^ columns.sum(simd, &parity[..parity.len() - 1], strip);
+                bits.store_array(&mut columns.strips_mut(unknown)[strip]);
+            }
+            columns.wrap(unknown);
+        }
+    }
 }

@@ -1,85 +1,73 @@
-//! The parity-check matrices of 802.11n's codes of 1944 bits.
+//! The parity-check matrices: those of 802.11n's codes of 1944 bits, and longer ones lifted from them.
 
-use std::ops::Range;
+use strum::VariantArray;
 
 use crate::coding::CodeRate;
 
-/// The side of a block of the matrix.
-pub const Z: usize = 81;
-/// The matrix's width, in blocks.
+/// The side of a block of the standard's matrices.
+pub const UNIT_ROWS: usize = 81;
+/// The most units in a codeword. Six fill their vectors to 95%.
+pub const MAX_UNITS: usize = 6;
+pub const MAX_ROWS: usize = MAX_UNITS * UNIT_ROWS;
+/// A matrix's width, in blocks.
 pub const COLUMNS: usize = 24;
 /// The most blocks other than zero in a matrix.
 pub const MAX_BLOCKS: usize = 88;
 
-/// A block whose row `i` has its one in column `(i + shift) % Z`.
-#[derive(Clone, Copy)]
-pub struct Block {
-    pub column: u8,
-    pub shift: u8,
+/// A code as long as some `units` of the standard's, with the same rate and degrees. One unit is the standard's own.
+#[derive(Clone, Copy, Debug)]
+pub struct Lifted {
+    pub rate: CodeRate,
+    pub units: usize,
 }
 
-/// The blocks other than zero. A row of blocks is a layer.
-pub struct Matrix {
-    blocks: [Block; MAX_BLOCKS],
-    layer_starts: [usize; COLUMNS / 2 + 1],
-    layer_count: usize,
-}
+impl Lifted {
+    pub fn all() -> impl Iterator<Item = Self> {
+        CodeRate::VARIANTS.iter().flat_map(|&rate| (1..=MAX_UNITS).map(move |units| Self { rate, units }))
+    }
 
-impl Matrix {
-    pub fn of(rate: CodeRate) -> &'static Self {
-        match rate {
-            CodeRate::Half => const { &Self::new(&HALF) },
-            CodeRate::TwoThirds => const { &Self::new(&TWO_THIRDS) },
-            CodeRate::ThreeQuarters => const { &Self::new(&THREE_QUARTERS) },
-            CodeRate::FiveSixths => const { &Self::new(&FIVE_SIXTHS) },
+    /// Its place among [`all`](Self::all).
+    pub fn index(self) -> usize {
+        self.rate as usize * MAX_UNITS + self.units - 1
+    }
+
+    /// The side of a block.
+    pub fn rows(self) -> usize {
+        self.units * UNIT_ROWS
+    }
+
+    /// The column and shift of the blocks other than zero in each layer, which is a row of blocks.
+    /// Row `i` of a block has its one in column `(i + shift) % rows`.
+    pub fn layers(self) -> impl Iterator<Item = impl Iterator<Item = (usize, usize)>> {
+        self.table().iter().enumerate().map(move |(layer, shifts)| {
+            shifts.iter().enumerate().filter_map(move |(column, &shift)| {
+                // Adding scattered whole units breaks most short cycles. The parity keeps its staircase.
+                let units = if column < self.message_columns() { layer * column % 29 % self.units } else { 0 };
+                Some((column, usize::try_from(shift).ok()? + units * UNIT_ROWS))
+            })
+        })
+    }
+
+    fn table(self) -> &'static [[i8; COLUMNS]] {
+        match self.rate {
+            CodeRate::Half => &HALF,
+            CodeRate::TwoThirds => &TWO_THIRDS,
+            CodeRate::ThreeQuarters => &THREE_QUARTERS,
+            CodeRate::FiveSixths => &FIVE_SIXTHS,
         }
     }
 
-    const fn new(shifts: &[[i8; COLUMNS]]) -> Self {
-        let mut matrix =
-            Self { blocks: [Block { column: 0, shift: 0 }; _], layer_starts: [0; _], layer_count: shifts.len() };
-        let (mut entry, mut count) = (0, 0);
-        while entry < shifts.len() * COLUMNS {
-            let (layer, column) = (entry / COLUMNS, entry % COLUMNS);
-            if shifts[layer][column] >= 0 {
-                matrix.blocks[count] = Block { column: column as u8, shift: shifts[layer][column] as u8 };
-                count += 1;
-            }
-            matrix.layer_starts[layer + 1] = count;
-            entry += 1;
-        }
-        matrix
+    pub fn message_columns(self) -> usize {
+        COLUMNS - self.table().len()
     }
 
-    pub fn layers(&self) -> impl ExactSizeIterator<Item = &[Block]> {
-        self.layer_starts[..=self.layer_count].windows(2).map(|ends| &self.blocks[ends[0]..ends[1]])
+    /// The most bytes that a codeword is given.
+    pub fn message_bytes(self) -> usize {
+        self.units * (self.message_columns() * UNIT_ROWS / 8)
     }
 
-    pub fn message_columns(&self) -> usize {
-        COLUMNS - self.layer_count
-    }
-
-    /// The most bytes that a codeword carries.
-    pub fn message_bytes(&self) -> usize {
-        self.message_columns() * Z / 8
-    }
-
-    pub fn parity_bits(&self) -> usize {
-        self.layer_count * Z
-    }
-
-    pub fn coded_bits(&self, bytes: usize) -> usize {
-        8 * bytes + bytes.div_ceil(self.message_bytes()) * self.parity_bits()
-    }
-
-    pub fn bytes_that_fit(&self, coded_bits: usize) -> usize {
-        let full = self.coded_bits(self.message_bytes());
-        coded_bits / full * self.message_bytes() + (coded_bits % full).saturating_sub(self.parity_bits()) / 8
-    }
-
-    /// Where codeword `index`, which carries the bytes `message`, lies among the coded bits.
-    pub fn codeword_bits(&self, index: usize, message: &Range<usize>) -> Range<usize> {
-        8 * message.start + index * self.parity_bits()..8 * message.end + (index + 1) * self.parity_bits()
+    pub fn parity_bits(self) -> usize {
+        self.table().len() * self.rows()
     }
 }
 

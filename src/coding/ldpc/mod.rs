@@ -1,20 +1,24 @@
-//! The quasi-cyclic LDPC codes of 802.11n, one codeword at a time.
+//! The quasi-cyclic LDPC codes of 802.11n, made up to six times as long where a block allows it.
 //!
 //! A message shorter than the code's is padded with zeros, which are not sent.
 
+mod block;
 mod checks;
-mod column;
+mod columns;
 mod decoder;
 mod encoder;
+mod layer;
 mod matrix;
 mod patience;
-mod posteriors;
 #[cfg(test)]
 mod reference;
 mod schedule;
 #[cfg(test)]
 mod tests;
 
+pub use block::{Block, Codeword};
 pub use decoder::Decoder;
-pub use encoder::encode;
-pub use matrix::Matrix;
+pub use encoder::Encoder;
+
+/// No codeword carries more.
+pub const MAX_CODEWORD_BYTES: usize = matrix::COLUMNS * matrix::MAX_ROWS / 8;

@@ -3,53 +3,56 @@
 use super::matrix::{FIVE_SIXTHS, HALF, THREE_QUARTERS, TWO_THIRDS};
 use crate::coding::CodeRate;
 
-const Z: usize = 81;
-const BITS: usize = 1944;
-
 /// The bits of each parity check.
-pub struct Checks(Vec<Vec<usize>>);
+pub struct Checks {
+    checks: Vec<Vec<usize>>,
+    bits: usize,
+}
 
 impl Checks {
-    pub fn new(rate: CodeRate) -> Self {
+    /// Those of a codeword of so many `units`, as `docs/coding.md` defines them.
+    pub fn new(rate: CodeRate, units: usize) -> Self {
         let table: &[[i8; 24]] = match rate {
             CodeRate::Half => &HALF,
             CodeRate::TwoThirds => &TWO_THIRDS,
             CodeRate::ThreeQuarters => &THREE_QUARTERS,
             CodeRate::FiveSixths => &FIVE_SIXTHS,
         };
+        let z = 81 * units;
         let bits_of = |check: usize| {
-            let blocks = table[check / Z].iter().enumerate().filter(|&(_, &shift)| shift >= 0);
-            blocks.map(|(column, &shift)| column * Z + (check + shift as usize) % Z).collect()
+            let blocks = table[check / z].iter().enumerate().filter(|&(_, &shift)| shift >= 0);
+            let lift = |column: usize| if column < 24 - table.len() { 81 * (check / z * column % 29) } else { 0 };
+            blocks.map(|(column, &shift)| column * z + (check + shift as usize + lift(column)) % z).collect()
         };
-        Self((0..table.len() * Z).map(bits_of).collect())
+        Self { checks: (0..table.len() * z).map(bits_of).collect(), bits: 24 * z }
     }
 
     pub fn count(&self) -> usize {
-        self.0.len()
+        self.checks.len()
     }
 
     /// Puts `zero` in the places of a shortened codeword that were not sent.
     pub fn restore<T: Copy>(&self, sent: &[T], zero: T) -> Vec<T> {
         let (message, parity) = sent.split_at(sent.len() - self.count());
-        [message, &vec![zero; BITS - sent.len()], parity].concat()
+        [message, &vec![zero; self.bits - sent.len()], parity].concat()
     }
 
     pub fn are_met_by(&self, bits: &[u8]) -> bool {
-        self.0.iter().all(|check| check.iter().fold(0, |sum, &bit| sum ^ bits[bit]) == 0)
+        self.checks.iter().all(|check| check.iter().fold(0, |sum, &bit| sum ^ bits[bit]) == 0)
     }
 
     /// The tanh rule, on a layered schedule. Returns every bit that was sent.
     pub fn propagate(&self, nats: &[f32], max_iterations: usize) -> Vec<u8> {
         let mut beliefs = self.restore(&nats.iter().map(|&nats| f64::from(nats)).collect::<Vec<_>>(), 1e3);
-        let mut replies: Vec<_> = self.0.iter().map(|check| vec![0.0; check.len()]).collect();
+        let mut replies: Vec<_> = self.checks.iter().map(|check| vec![0.0; check.len()]).collect();
         let decided = |beliefs: &[f64]| beliefs.iter().map(|&belief| u8::from(belief < 0.0)).collect::<Vec<_>>();
         for _ in 0..max_iterations {
             if self.are_met_by(&decided(&beliefs)) {
                 break;
             }
-            self.0.iter().zip(&mut replies).for_each(|(check, replies)| update(check, replies, &mut beliefs));
+            self.checks.iter().zip(&mut replies).for_each(|(check, replies)| update(check, replies, &mut beliefs));
         }
-        beliefs.drain(nats.len() - self.count()..BITS - self.count());
+        beliefs.drain(nats.len() - self.count()..self.bits - self.count());
         decided(&beliefs)
     }
 }

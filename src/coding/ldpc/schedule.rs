@@ -5,14 +5,12 @@
 
 use std::array;
 
-use super::matrix::{Block, COLUMNS, Matrix};
-use super::posteriors::View;
+use super::columns::View;
+use super::matrix::{COLUMNS, Lifted};
 
 pub struct Schedule {
-    /// Brings unshifted columns to rest.
-    pub to_rest: [View; COLUMNS],
     /// Reads columns at rest unshifted.
-    pub from_rest: [View; COLUMNS],
+    pub at_rest: [View; COLUMNS],
     /// Each layer's blocks, for columns at rest.
     pub checks: Vec<Vec<View>>,
     /// Each layer's blocks, for columns as the layers before it left them.
@@ -20,23 +18,21 @@ pub struct Schedule {
 }
 
 impl Schedule {
-    pub fn new(matrix: &Matrix) -> Self {
+    pub fn new(code: Lifted) -> Self {
         let mut rest = [0; COLUMNS];
-        for block in matrix.layers().flatten() {
-            rest[usize::from(block.column)] = block.shift;
-        }
+        code.layers().flatten().for_each(|(column, shift)| rest[column] = shift);
         let mut latest = rest;
         Self {
-            to_rest: array::from_fn(|column| View::new(column, 0, rest[column])),
-            from_rest: array::from_fn(|column| View::new(column, rest[column], 0)),
-            checks: views(matrix, |column, _| rest[column]),
-            updates: views(matrix, |column, shift| std::mem::replace(&mut latest[column], shift)),
+            at_rest: array::from_fn(|column| View::new(column, code.rows() - rest[column], code.rows())),
+            checks: views(code, |column, _| rest[column]),
+            updates: views(code, |column, shift| std::mem::replace(&mut latest[column], shift)),
         }
     }
 }
 
-/// `stored_shift` is given each block's column and shift, in order.
-fn views(matrix: &Matrix, mut stored_shift: impl FnMut(usize, u8) -> u8) -> Vec<Vec<View>> {
-    let mut view = |&Block { column, shift }| View::new(column.into(), stored_shift(column.into(), shift), shift);
-    matrix.layers().map(|layer| layer.iter().map(&mut view).collect()).collect()
+/// Each layer's blocks. `stored_shift` is given the column and shift of each in turn, and says how that column is stored.
+pub fn views(code: Lifted, mut stored_shift: impl FnMut(usize, usize) -> usize) -> Vec<Vec<View>> {
+    let rows = code.rows();
+    let mut view = |(column, shift)| View::new(column, rows + shift - stored_shift(column, shift), rows);
+    code.layers().map(|layer| layer.map(&mut view).collect()).collect()
 }

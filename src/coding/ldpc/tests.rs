@@ -1,9 +1,9 @@
 use rand::RngExt;
 use strum::VariantArray;
 
-use super::matrix::{COLUMNS, Z};
+use super::Decoder;
+use super::matrix::{COLUMNS, Lifted, MAX_UNITS, UNIT_ROWS};
 use super::reference::Checks;
-use super::{Decoder, Matrix};
 use crate::base::simd::Isa;
 use crate::coding::testing::{Channel, bpsk, encode, quantised, random_bytes, rng, saturated};
 use crate::coding::{Code, CodeRate, Coding};
@@ -13,29 +13,29 @@ fn ldpc(rate: CodeRate) -> Coding {
 }
 
 /// A message that fills one codeword, and that codeword.
-fn full_codeword(rate: CodeRate) -> (Vec<u8>, Vec<u8>) {
-    let message = random_bytes(&mut rng(1), Matrix::of(rate).message_bytes());
-    let coded = encode(ldpc(rate), &message);
+fn full_codeword(code: Lifted) -> (Vec<u8>, Vec<u8>) {
+    let message = random_bytes(&mut rng(1), code.message_bytes());
+    let coded = encode(ldpc(code.rate), &message);
     (message, coded)
 }
 
-fn decodes_to(decoder: &mut Decoder, rate: CodeRate, soft: &[i8], message: &[u8]) -> bool {
+fn decodes_to(decoder: &mut Decoder, code: Lifted, soft: &[i8], message: &[u8]) -> bool {
     let mut decoded = vec![0; message.len()];
-    decoder.decode(rate, soft, &mut decoded);
+    decoder.decode(code, soft, &mut decoded);
     decoded == message
 }
 
 #[test]
 #[ignore = "reads ../shared"]
-fn the_matrices_are_those_of_the_standard() {
+fn the_matrices_of_one_unit_are_those_of_the_standard() {
     let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/vectors/ieee80211n_ldpc.json");
     let tables: serde_json::Value = serde_json::from_str(&std::fs::read_to_string(path).unwrap()).unwrap();
     for &rate in CodeRate::VARIANTS {
         let mut codes = tables["codes"].as_array().unwrap().iter();
-        let code = codes.find(|code| code["z"] == Z && code["rate"] == <&str>::from(rate)).unwrap();
-        let rows = Matrix::of(rate).layers().map(|layer| {
+        let code = codes.find(|code| code["z"] == UNIT_ROWS && code["rate"] == <&str>::from(rate)).unwrap();
+        let rows = Lifted { rate, units: 1 }.layers().map(|layer| {
             let mut shifts = vec![-1; COLUMNS];
-            layer.iter().for_each(|block| shifts[usize::from(block.column)] = block.shift.into());
+            layer.for_each(|(column, shift)| shifts[column] = shift as i32);
             shifts
         });
         assert_eq!(code["base"], serde_json::json!(rows.collect::<Vec<_>>()));
@@ -46,39 +46,40 @@ fn the_matrices_are_those_of_the_standard() {
 fn every_codeword_holds_its_share_of_the_bytes_and_meets_its_checks() {
     let mut rng = rng(2);
     for (&rate, most_bytes) in CodeRate::VARIANTS.iter().zip([121, 162, 182, 202]) {
-        let checks = Checks::new(rate);
-        for size in (1..=most_bytes + 1).chain([10_001]) {
+        let checks = [1, 2, 3, 4, 5, 6].map(|units| Checks::new(rate, units));
+        let longer = (2..=13).flat_map(|units| [units * most_bytes, units * most_bytes + 1]);
+        for size in (1..=most_bytes + 1).chain(longer).chain([10_001]) {
             let bytes = random_bytes(&mut rng, size);
             let coded = encode(ldpc(rate), &bytes);
-            let (mut rest, count) = (&coded[..], size.div_ceil(most_bytes));
-            for index in 0..count {
-                let message = &bytes[index * size / count..(index + 1) * size / count];
+            let (mut rest, units) = (&coded[..], size.div_ceil(most_bytes));
+            let count = units.div_ceil(6);
+            for (first, end) in (0..count).map(|index| (index * units / count, (index + 1) * units / count)) {
+                let (message, checks) = (&bytes[first * size / units..end * size / units], &checks[end - first - 1]);
                 let codeword = rest.split_off(..8 * message.len() + checks.count()).unwrap();
                 assert!((0..8 * message.len()).all(|bit| codeword[bit] == message[bit / 8] >> (bit % 8) & 1));
-                assert!(checks.are_met_by(&checks.restore(codeword, 0)), "{rate:?}, {size} bytes, codeword {index}");
+                assert!(checks.are_met_by(&checks.restore(codeword, 0)), "{rate:?}, {size} bytes, from unit {first}");
             }
             assert!(rest.is_empty());
         }
     }
 }
 
-#[test]
-fn decoding_is_within_a_tenth_of_a_decibel_of_belief_propagation() {
+/// `points` has the Eb/N0 of BPSK and the SNR of 1024-QAM for each rate, where some codewords are lost and some not.
+fn assert_within_a_tenth_of_a_decibel_of_belief_propagation(units: usize, points: [(f32, f32); 4], codewords: u32) {
     let mut decoder = Decoder::new(Isa::best());
-    for (&rate, (eb_n0_db, snr_db)) in
-        CodeRate::VARIANTS.iter().zip([(1.0, 18.7), (1.8, 23.3), (2.3, 25.4), (3.0, 27.6)])
-    {
-        let (checks, (message, coded)) = (Checks::new(rate), full_codeword(rate));
+    for (&rate, (eb_n0_db, snr_db)) in CodeRate::VARIANTS.iter().zip(points) {
+        let code = Lifted { rate, units };
+        let (checks, (message, coded)) = (Checks::new(rate, units), full_codeword(code));
         for channel in [Channel::Bpsk { eb_n0_db }, Channel::Qam1024 { snr_db }] {
             let (mut ours, mut floating) = (0, 0);
-            for seed in 0..100 {
-                let nats = |gain_db| channel.nats(seed, ldpc(rate), &coded, gain_db);
+            for seed in 0..codewords {
+                let nats = |gain_db| channel.nats(seed.into(), ldpc(rate), &coded, gain_db);
                 let message_bits = ..8 * message.len();
                 floating += u32::from(checks.propagate(&nats(0.0), 64)[message_bits] != coded[message_bits]);
-                ours += u32::from(!decodes_to(&mut decoder, rate, &quantised(&nats(0.1)), &message));
+                ours += u32::from(!decodes_to(&mut decoder, code, &quantised(&nats(0.1)), &message));
             }
             assert!(
-                (8..60).contains(&floating) && ours <= floating,
+                (codewords / 12..codewords * 4 / 5).contains(&floating) && ours <= floating,
                 "{rate:?}, {channel:?}: {ours} against {floating}"
             );
         }
@@ -86,29 +87,56 @@ fn decoding_is_within_a_tenth_of_a_decibel_of_belief_propagation() {
 }
 
 #[test]
-fn saturation_leaves_no_error_floor() {
-    const CODEWORDS: usize = 60_000;
-    let (rate, mut rng) = (CodeRate::Half, rng(3));
+fn the_standard_codes_are_decoded_as_well_as_by_belief_propagation() {
+    let points = [(1.0, 18.7), (1.8, 23.3), (2.3, 25.4), (3.0, 27.6)];
+    assert_within_a_tenth_of_a_decibel_of_belief_propagation(1, points, 100);
+}
+
+#[test]
+fn the_longest_codes_are_decoded_as_well_as_by_belief_propagation() {
+    let points = [(0.72, 18.3), (1.55, 22.9), (2.1, 25.1), (2.85, 27.4)];
+    assert_within_a_tenth_of_a_decibel_of_belief_propagation(MAX_UNITS, points, 30);
+}
+
+#[test]
+fn the_longest_codes_gain_half_a_decibel() {
     let mut decoder = Decoder::new(Isa::best());
-    let (message, coded) = full_codeword(rate);
-    let received_zeros = bpsk(&mut rng, &vec![0; 1 << 20], ldpc(rate), 2.2);
-    let lost = (0..CODEWORDS).filter(|_| {
+    let [standard, longest] = [(1, 2.9), (MAX_UNITS, 2.45)].map(|(units, eb_n0_db)| {
+        let code = Lifted { rate: CodeRate::ThreeQuarters, units };
+        lost_of(24_000 / units, &mut decoder, code, eb_n0_db)
+    });
+    assert!(standard >= 10 && longest <= standard, "{longest} against {standard}");
+}
+
+/// How many of so many `codewords` are lost with BPSK.
+fn lost_of(codewords: usize, decoder: &mut Decoder, code: Lifted, eb_n0_db: f32) -> usize {
+    let (mut rng, (message, coded)) = (rng(3), full_codeword(code));
+    let received_zeros = bpsk(&mut rng, &vec![0; 1 << 22], ldpc(code.rate), eb_n0_db);
+    let lost = (0..codewords).filter(|_| {
         let noisy = &received_zeros[rng.random_range(0..received_zeros.len() - coded.len())..];
         let soft: Vec<_> = coded.iter().zip(noisy).map(|(&bit, soft)| soft.wrapping_mul(1 - 2 * bit as i8)).collect();
-        !decodes_to(&mut decoder, rate, &soft, &message)
+        !decodes_to(decoder, code, &soft, &message)
     });
-    assert!(lost.count() <= 2);
+    lost.count()
+}
+
+#[test]
+fn saturation_leaves_no_error_floor() {
+    let mut decoder = Decoder::new(Isa::best());
+    for units in [1, MAX_UNITS] {
+        assert!(lost_of(60_000 / units, &mut decoder, Lifted { rate: CodeRate::Half, units }, 2.2) <= 2);
+    }
 }
 
 #[test]
 fn erasures_are_filled_in_almost_to_capacity() {
     let (mut rng, mut decoder) = (rng(4), Decoder::new(Isa::best()));
-    for (&rate, erased) in CodeRate::VARIANTS.iter().zip([0.40, 0.24, 0.17, 0.10]) {
-        let (message, coded) = full_codeword(rate);
+    for code in Lifted::all() {
+        let ((message, coded), erased) = (full_codeword(code), [0.40, 0.24, 0.17, 0.10][code.rate as usize]);
         for _ in 0..50 {
             let mut soft = saturated(&coded);
             soft.iter_mut().filter(|_| rng.random_bool(erased)).for_each(|soft| *soft = 0);
-            assert!(decodes_to(&mut decoder, rate, &soft, &message), "{rate:?}");
+            assert!(decodes_to(&mut decoder, code, &soft, &message), "{code:?}");
         }
     }
 }
@@ -116,15 +144,15 @@ fn erasures_are_filled_in_almost_to_capacity() {
 #[test]
 fn clean_and_hopeless_codewords_end_early() {
     let (mut rng, mut decoder) = (rng(5), Decoder::new(Isa::best()));
-    for &rate in CodeRate::VARIANTS {
-        let (mut message, coded) = full_codeword(rate);
-        assert_eq!(decoder.decode(rate, &saturated(&coded), &mut message), 0);
+    for code in Lifted::all() {
+        let (mut message, coded) = full_codeword(code);
+        assert_eq!(decoder.decode(code, &saturated(&coded), &mut message), 0);
         for loudness in [2, 12, 127] {
             let iterations = (0..100).map(|_| {
                 let noise: Vec<_> = coded.iter().map(|_| rng.random_range(-loudness..=loudness)).collect();
-                decoder.decode(rate, &noise, &mut message)
+                decoder.decode(code, &noise, &mut message)
             });
-            assert!(iterations.sum::<usize>() < 400, "{rate:?}, noise up to {loudness}");
+            assert!(iterations.sum::<usize>() < 400, "{code:?}, noise up to {loudness}");
         }
     }
 }

@@ -20,7 +20,7 @@ pub struct Constellation {
 }
 
 impl Constellation {
-    /// That of 1 to 10 bits, or the single point 0 for none.
+    /// That of 1 to 12 bits, or the single point 0 for none.
     pub fn of(bits: u8) -> &'static Self {
         static ALL: LazyLock<Vec<Constellation>> =
             LazyLock::new(|| (0..=qam::MAX_BITS).map(Constellation::new).collect());

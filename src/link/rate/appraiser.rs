@@ -9,13 +9,15 @@ use crate::coding::Code;
 use crate::link::Design;
 use crate::loading::Loading;
 use crate::mimo::{self, Detection, Forecast, Load, Spatial, Spread, matrix};
-use crate::qam::{MAX_BITS, grid_energy};
+use crate::qam::{MAX_BITS, Spacing};
 
 pub struct Appraiser {
     isa: Isa,
     pub deal: Deal,
     mimo: mimo::Settings,
     code: Code,
+    /// Of each size of constellation.
+    grid_energies: [f32; MAX_BITS as usize + 1],
     spread: Spread,
     spatial: Spatial,
     precoder: Vec<Matrices>,
@@ -35,6 +37,9 @@ impl Appraiser {
             deal,
             mimo: design.mimo.clone(),
             code: design.link.code,
+            grid_energies: std::array::from_fn(|bits| {
+                Spacing::of(design.link.code).grid_energy(bits as u8).max(1.0) as f32
+            }),
             spread,
             spatial: Spatial::spread(1),
             precoder: vec![Matrices::default(); deal.blocks],
@@ -67,8 +72,7 @@ impl Appraiser {
 
     /// The SNRs of the cells of `loading`, whose scheme and beams it was aimed with.
     pub fn snrs_for_loading(&mut self, loading: &Loading) -> &[f32] {
-        let energies: [f32; MAX_BITS as usize + 1] =
-            std::array::from_fn(|bits| grid_energy(bits as u8).max(1.0) as f32);
+        let energies = self.grid_energies;
         self.set_cells(loading.powers().zip(loading.bits.iter().map(|&bits| energies[usize::from(bits)])));
         self.predict(None, 1.0)
     }

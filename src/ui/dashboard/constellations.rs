@@ -10,7 +10,7 @@ use super::history::History;
 use super::theme;
 
 /// Past the corner of the largest constellation, whose mean energy is 1.
-const REACH: f64 = 1.4;
+const REACH: f64 = 1.5;
 /// The least height at which a plot still shows the points of 64-QAM apart.
 const PLOT_ROWS: u16 = 12;
 /// A constellation is a blur unless its points lie this many of the plot's dots apart.

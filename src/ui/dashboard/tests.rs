@@ -65,7 +65,7 @@ fn bars_stand_at_the_tones_and_layer_that_carry_the_bits() {
         let mut snapshot = healthy(seconds, 2);
         let half = snapshot.tones.len() / 2;
         for (index, tone) in snapshot.tones.iter_mut().enumerate() {
-            tone.bits = if index % 2 == 1 && index >= half { 10 } else { 0 };
+            tone.bits = if index % 2 == 1 && index >= half { 12 } else { 0 };
         }
         snapshot
     });

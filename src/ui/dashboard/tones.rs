@@ -8,8 +8,8 @@ use ratatui::widgets::{Paragraph, Sparkline};
 use super::history::History;
 use super::theme;
 use crate::pipeline::{Snapshot, ToneView};
+use crate::qam::MAX_BITS;
 
-const MOST_BITS: f64 = 10.0;
 /// The ends of the SNR scale are multiples of this, so that they seldom move.
 const SNR_STEP_DB: f64 = 10.0;
 const NAME_WIDTH: u16 = 7;
@@ -31,7 +31,7 @@ pub fn draw(frame: &mut Frame, area: Rect, history: &History) {
     let rows = |share: f32| layers * ((f32::from(inside.height) * share) as u16 / layers).max(1);
     let [snr, bits, power] = inside.layout(&Layout::vertical([Fill(1), Length(rows(0.42)), Length(rows(0.22))]));
     draw_snr(frame, snr, now);
-    draw_bars(frame, bits, now, ("bits", |tone| tone.bits.into()), MOST_BITS);
+    draw_bars(frame, bits, now, ("bits", |tone| tone.bits.into()), MAX_BITS.into());
     let loudest = now.tones.iter().map(|tone| f64::from(tone.power)).fold(0.5, f64::max);
     draw_bars(frame, power, now, ("power", |tone| tone.power), (2.0 * loudest).ceil() / 2.0);
 }

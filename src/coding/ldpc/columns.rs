@@ -1,0 +1,112 @@
+//! A byte for each bit of a codeword, stored so that any rotation of a column is quick to read.
+//!
+//! Columns are read and written in *strips* of 64 rows. A column's first strip is stored again after its last row, so a
+//! read may run past the end, and the lanes past the last row just repeat the first rows.
+
+use fearless_simd::i8x64;
+
+use super::matrix::{COLUMNS, MAX_ROWS};
+use crate::base::simd::*;
+
+pub type Strip<S> = i8x64<S>;
+pub const STRIP_ROWS: usize = 64;
+pub const MAX_STRIPS: usize = MAX_ROWS.div_ceil(STRIP_ROWS);
+
+const COLUMN_STRIDE: usize = (MAX_STRIPS + 1) * STRIP_ROWS;
+/// Changes no place, and shows the compiler that none needs a bounds check.
+const PLACE_MASK: usize = (COLUMNS * COLUMN_STRIDE).next_power_of_two() - 1;
+
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub struct StoredStrip(pub [i8; STRIP_ROWS]);
+
+impl StoredStrip {
+    pub const ZERO: Self = Self([0; _]);
+
+    #[inline(always)]
+    pub fn load<S: Simd>(&self, simd: S) -> Strip<S> {
+        Strip::load_array_ref(simd, &self.0)
+    }
+
+    #[inline(always)]
+    pub fn store<S: Simd>(&mut self, strip: Strip<S>) {
+        strip.store_array(&mut self.0);
+    }
+}
+
+/// A column, and the row of it that is read as row 0.
+#[derive(Clone, Copy)]
+pub struct View {
+    start: u16,
+    rotation: u16,
+    /// Where each strip is read from.
+    places: [u16; MAX_STRIPS],
+}
+
+impl View {
+    pub fn new(column: usize, rotation: usize, rows: usize) -> Self {
+        let start = column * COLUMN_STRIDE;
+        let places = std::array::from_fn(|strip| (start + (rotation + strip * STRIP_ROWS) % rows) as u16);
+        Self { start: start as u16, rotation: (rotation % rows) as u16, places }
+    }
+}
+
+#[repr(C, align(64))]
+pub struct Columns {
+    values: [i8; PLACE_MASK + COLUMN_STRIDE],
+    pub rows: usize,
+}
+
+impl Columns {
+    pub fn new() -> Self {
+        Self { values: [0; _], rows: 0 }
+    }
+
+    pub fn strips(&self) -> usize {
+        self.rows.div_ceil(STRIP_ROWS)
+    }
+
+    /// Stores a column so that `view` reads `values`.
+    #[inline(always)]
+    pub fn set(&mut self, view: &View, values: &[i8]) {
+        let (end, start) = self.values[view.start.into()..][..self.rows].split_at_mut(view.rotation.into());
+        start.copy_from_slice(&values[..start.len()]);
+        end.copy_from_slice(&values[start.len()..]);
+        self.wrap(view);
+    }
+
+    /// The reverse.
+    #[inline(always)]
+    pub fn get(&self, view: &View, values: &mut [i8]) {
+        let (end, start) = self.values[view.start.into()..][..self.rows].split_at(view.rotation.into());
+        values[..start.len()].copy_from_slice(start);
+        values[start.len()..].copy_from_slice(end);
+    }
+
+    #[inline(always)]
+    pub fn read<S: Simd>(&self, simd: S, view: &View, strip: usize) -> Strip<S> {
+        Strip::from_slice(simd, &self.values[usize::from(view.places[strip]) & PLACE_MASK..][..STRIP_ROWS])
+    }
+
+    /// A column's strips with no rotation, for writing. It must then be [wrapped](Self::wrap).
+    #[inline(always)]
+    pub fn strips_mut(&mut self, view: &View) -> &mut [[i8; STRIP_ROWS]] {
+        self.values[usize::from(view.start) & PLACE_MASK..][..MAX_STRIPS * STRIP_ROWS].as_chunks_mut().0
+    }
+
+    #[inline(always)]
+    pub fn wrap(&mut self, view: &View) {
+        let start = usize::from(view.start);
+        self.values.copy_within(start..start + STRIP_ROWS, start + self.rows);
+    }
+
+    /// The XOR of one strip of several columns.
+    #[inline(always)]
+    pub fn sum<S: Simd>(&self, simd: S, views: &[View], strip: usize) -> Strip<S> {
+        let mut sum = Strip::splat(simd, 0);
+        for view in views {
+            sum ^= self.read(simd, view, strip);
+        }
+        sum
+    }
+}

@@ -1,0 +1,68 @@
+//! The two passes in which the checks of one layer hear from their bits and reply, a group of strips at a time.
+
+use super::checks::{Heard, Replies};
+use super::columns::{Columns, MAX_STRIPS, StoredStrip, Strip, View};
+use crate::base::simd::*;
+
+pub const MAX_GROUP: usize = 4;
+
+/// As many strips as the registers hold the state of. Any past the last row are worked on to no effect.
+pub const fn group<S: Simd>() -> usize {
+    if S::i8s::LEN == size_of::<StoredStrip>() { MAX_GROUP } else { 1 }
+}
+
+/// What the checks of one block last added to their bits.
+pub type Messages = [StoredStrip; MAX_STRIPS];
+
+pub struct Layer<'a> {
+    pub views: &'a [View],
+    pub messages: &'a mut [Messages],
+}
+
+impl Layer<'_> {
+    /// Hears the group that begins at strip `first`. Its messages become what each bit believes without these checks.
+    #[inline(always)]
+    pub fn listen<S: Simd>(
+        &mut self,
+        simd: S,
+        posteriors: &Columns,
+        first: usize,
+        replies: &mut [Replies<S>; MAX_GROUP],
+    ) {
+        let mut heard = [Heard::nothing(simd); MAX_GROUP];
+        for (view, messages) in self.views.iter().zip(self.messages.iter_mut()) {
+            for (index, message) in messages[first..][..group::<S>()].iter_mut().enumerate() {
+                let belief = posteriors.read(simd, view, first + index).saturating_sub(message.load(simd));
+                heard[index].hear(belief);
+                message.store(belief);
+            }
+        }
+        for index in 0..group::<S>() {
+            replies[index] = heard[index].replies();
+        }
+    }
+
+    /// Adds the replies to those beliefs, and writes them with no rotation.
+    #[inline(always)]
+    pub fn reply<S: Simd>(
+        &mut self,
+        simd: S,
+        posteriors: &mut Columns,
+        first: usize,
+        replies: [Replies<S>; MAX_GROUP],
+    ) {
+        for (view, messages) in self.views.iter().zip(self.messages.iter_mut()) {
+            let column = &mut posteriors.strips_mut(view)[first..][..group::<S>()];
+            for (index, message) in messages[first..][..group::<S>()].iter_mut().enumerate() {
+                let belief = message.load(simd);
+                let reply = replies[index].to(belief);
+                let updated = belief.saturating_add(reply);
+                // A saturated belief stands for a larger one. Taking replies back from it would wear it away, and
+                // leave an error floor near 1e-4.
+                let saturated = updated.unsigned_abs().simd_ge(i8::MAX.cast_unsigned());
+                message.store(saturated.select(Strip::splat(simd, 0), reply));
+                updated.store_array(&mut column[index]);
+            }
+        }
+    }
+}
