@@ -178,7 +178,7 @@ impl RateControl {
             self.contest.contenders()[plan.contender].shortfall.learn(plan.slack_db, first.min(last))
         };
         if let Some(plan) = issue.plan.filter(|&plan| !judge(plan, loading)) {
-            self.outer_loop.learn(outcome, self.aim, plan.slack_db < plan.margin_db + TIGHT_DB);
+            self.outer_loop.learn(outcome, self.aim, plan.is_tight);
         }
         self.trials.conclude_until(issue.made_at_sample, |plan, loading| _ = judge(plan, loading));
     }
@@ -244,8 +244,11 @@ impl RateControl {
     fn try_contender(&mut self, contender: usize, frame_symbols: usize) -> (Option<Plan>, f32) {
         let Contender { loading, shortfall, .. } = &mut self.contest.contenders()[contender];
         shortfall.guess(self.forecast.unforeseen);
-        let margin_db = self.fixed_margin_db.unwrap_or(shortfall.margin_db(self.aim) + self.outer_loop.offset_db);
-        let plan = |slack_db| Plan { contender, slack_db, margin_db };
+        let (needed_db, least_db) =
+            (shortfall.margin_db(self.aim) + self.outer_loop.offset_db, margin::least_db(loading));
+        let margin_db = self.fixed_margin_db.unwrap_or(needed_db.max(least_db));
+        let is_tight = |slack_db| needed_db > least_db && slack_db < margin_db + TIGHT_DB;
+        let plan = |slack_db| Plan { contender, slack_db, margin_db, is_tight: is_tight(slack_db) };
         loading.frame_symbols = frame_symbols;
         let Some(slack_db) = self.designer.design(loading, &self.forecast, margin_db) else {
             // Trying one with no margin is the only way to learn that this much is not needed.

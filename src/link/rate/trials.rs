@@ -13,6 +13,8 @@ pub struct Plan {
     pub contender: usize,
     pub slack_db: f32,
     pub margin_db: f32,
+    /// Whether a lower outer loop would have loaded more.
+    pub is_tight: bool,
 }
 
 struct Trial {
