@@ -18,15 +18,17 @@ const GUESS_FRAMES: f32 = 6.0;
 /// The width of a code's waterfall, which the thresholds already allow for.
 const WATERFALL_DB: f32 = 0.15;
 
-/// The least margin for a loading like `last`.
+/// The least margin for a loading like `last`, in a link that aims to lose the share `aim` of its packets.
 ///
 /// At its very threshold an LDPC decoder takes half as long again, for half a percent more goodput. The more bits
-/// there are in a sample, the likelier it is that this time limits the link.
-pub fn least_db(last: &Loading) -> f32 {
+/// there are in a sample, the likelier it is that this time limits the link. Hardly any packet is lost with this
+/// margin, so a link that is asked to lose many goes without.
+pub fn least_db(last: &Loading, aim: f32) -> f32 {
+    const LOOSE_AIM: f32 = 0.01;
     const DB_PER_BIT: f32 = 0.025;
     const MOST_DB: f32 = 0.35;
     let bits_per_tone = last.payload_bits_per_symbol() as f32 / (last.bits.len() / last.spatial.layers) as f32;
-    if last.coding.code == Code::Ldpc { (DB_PER_BIT * bits_per_tone).min(MOST_DB) } else { f32::MIN }
+    if last.coding.code == Code::Ldpc && aim < LOOSE_AIM { (DB_PER_BIT * bits_per_tone).min(MOST_DB) } else { f32::MIN }
 }
 
 /// By how much loadings have fallen short of the slack that they were planned with, in dB.

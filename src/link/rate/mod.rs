@@ -244,8 +244,8 @@ impl RateControl {
     fn try_contender(&mut self, contender: usize, frame_symbols: usize) -> (Option<Plan>, f32) {
         let Contender { loading, shortfall, .. } = &mut self.contest.contenders()[contender];
         shortfall.guess(self.forecast.unforeseen);
-        let (needed_db, least_db) =
-            (shortfall.margin_db(self.aim) + self.outer_loop.offset_db, margin::least_db(loading));
+        let needed_db = shortfall.margin_db(self.aim) + self.outer_loop.offset_db;
+        let least_db = margin::least_db(loading, self.aim);
         let margin_db = self.fixed_margin_db.unwrap_or(needed_db.max(least_db));
         let is_tight = |slack_db| needed_db > least_db && slack_db < margin_db + TIGHT_DB;
         let plan = |slack_db| Plan { contender, slack_db, margin_db, is_tight: is_tight(slack_db) };
