@@ -51,8 +51,8 @@ impl Coding {
     }
 }
 
-const MAX_PIECE_BYTES: usize = ldpc::MAX_CODEWORD_BYTES;
-const _: () = assert!(conv::PIECE_BYTES <= MAX_PIECE_BYTES);
+const MAX_PIECE_BYTES: usize = conv::PIECE_BYTES;
+const _: () = assert!(ldpc::MAX_CODEWORD_BYTES <= MAX_PIECE_BYTES);
 
 pub struct Encoder {
     isa: Isa,

@@ -9,6 +9,7 @@ mod received;
 mod reference;
 #[cfg(test)]
 mod tests;
+mod trellis;
 mod windowed;
 
 pub use encoder::Encoder;

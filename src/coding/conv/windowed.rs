@@ -1,80 +1,75 @@
 //! Viterbi decoding of long codewords, in overlapping windows.
 //!
-//! The 64 path metrics are the bytes of one vector. They saturate, which blurs only paths far worse than the best.
 //! Each step waits for the one before it, so several windows advance together to keep the CPU busy.
 
 use std::array;
 
-use fearless_simd::{u8x64, u32x16};
+use fearless_simd::u8x64;
 
+use super::Received;
 use super::received::BranchCosts;
-use super::{Received, STATES, TAIL_BITS, outputs, step_back};
+use super::trellis::{ROUND_STEPS, advance, retreat};
 use crate::base::simd::*;
 
 const WINDOWS: usize = 4;
-const MAX_WINDOW_BYTES: usize = 256;
+/// A run is whole bytes and whole rounds. After each, the best metric is brought back to zero.
+const RUN_BYTES: usize = ROUND_STEPS;
+const RUN_STEPS: usize = 8 * RUN_BYTES;
+const MAX_WINDOW_RUNS: usize = 96;
 /// The most bytes decoded in one call.
-pub const PIECE_BYTES: usize = WINDOWS * MAX_WINDOW_BYTES;
-/// Steps taken before a window's first bit, for the metrics to settle.
-const LEAD_STEPS: usize = 96;
-/// Steps taken after its last bit, for the survivors to merge.
-const TRAIL_STEPS: usize = 128;
-/// The best metric is brought back to zero this often.
-const STEPS_BETWEEN_RESETS: usize = 32;
+pub const PIECE_BYTES: usize = WINDOWS * MAX_WINDOW_RUNS * RUN_BYTES;
+/// Taken before a window's first bit, for the metrics to settle.
+const LEAD_RUNS: usize = 2;
+/// Taken after its last bit, for the survivors to merge.
+const TRAIL_RUNS: usize = 3;
 
-const fn steps_for(window_bytes: usize) -> usize {
-    (LEAD_STEPS + 8 * window_bytes + TRAIL_STEPS).next_multiple_of(STEPS_BETWEEN_RESETS)
-}
-
-/// For each state, the outputs on the way there from its even predecessor. Those from the odd one are the opposite.
-const OUTPUTS_VIA_EVEN: [u8; STATES] = {
-    let mut table = [0; STATES];
-    let mut state = 0;
-    while state < STATES {
-        table[state] = outputs(2 * state);
-        state += 1;
-    }
-    table
-};
+type Run<Step> = [[Step; ROUND_STEPS]; RUN_STEPS / ROUND_STEPS];
+type Decisions = [u64; WINDOWS];
 
 pub struct Windows {
     /// Of consecutive steps, so that windows share those on which they overlap.
-    costs: Vec<BranchCosts>,
-    decisions: Vec<[u64; WINDOWS]>,
+    costs: Vec<Run<BranchCosts>>,
+    decisions: Vec<Run<Decisions>>,
 }
 
 impl Windows {
     pub fn new() -> Self {
-        Self { costs: vec![0; steps_for(PIECE_BYTES)], decisions: vec![[0; WINDOWS]; steps_for(MAX_WINDOW_BYTES)] }
+        Self {
+            costs: vec![Run::default(); LEAD_RUNS + WINDOWS * MAX_WINDOW_RUNS + TRAIL_RUNS],
+            decisions: vec![Run::default(); LEAD_RUNS + MAX_WINDOW_RUNS + TRAIL_RUNS],
+        }
     }
 
     pub fn decode(&mut self, isa: Isa, codeword: &Received, first_byte: usize, bytes: &mut [u8]) {
-        let window_bytes = bytes.len().div_ceil(WINDOWS);
-        let costs = &mut self.costs[..8 * (WINDOWS - 1) * window_bytes + steps_for(window_bytes)];
-        codeword.costs(isa, (8 * first_byte).cast_signed() - LEAD_STEPS.cast_signed(), costs);
-        let costs = array::from_fn(|window| &costs[8 * window * window_bytes..]);
-        let decisions = &mut self.decisions[..steps_for(window_bytes)];
-        let mut decoded = [[0; MAX_WINDOW_BYTES]; WINDOWS];
+        let window_runs = bytes.len().div_ceil(WINDOWS * RUN_BYTES);
+        let costs = &mut self.costs[..LEAD_RUNS + WINDOWS * window_runs + TRAIL_RUNS];
+        let first_step = (8 * first_byte).cast_signed() - (LEAD_RUNS * RUN_STEPS).cast_signed();
+        codeword.costs(isa, first_step, costs.as_flattened_mut().as_flattened_mut());
+        let costs = array::from_fn(|window| &costs[window * window_runs..]);
+        let decisions = &mut self.decisions[..LEAD_RUNS + window_runs + TRAIL_RUNS];
+        let mut decoded = [[0; RUN_BYTES]; WINDOWS * MAX_WINDOW_RUNS];
         vectorised!(isa, simd => {
             let best_states = search(simd, costs, decisions);
-            trace_back(best_states, &decisions[LEAD_STEPS + TAIL_BITS..], window_bytes, &mut decoded);
+            trace_back(best_states, &decisions[LEAD_RUNS..], &mut decoded);
         });
-        for (bytes, decoded) in bytes.chunks_mut(window_bytes).zip(&decoded) {
-            bytes.copy_from_slice(&decoded[..bytes.len()]);
-        }
+        bytes.copy_from_slice(&decoded.as_flattened()[..bytes.len()]);
     }
 }
 
 /// Fills `decisions`, and returns the best final state of each window.
 #[inline(always)]
-fn search<S: Simd>(simd: S, costs: [&[BranchCosts]; WINDOWS], decisions: &mut [[u64; WINDOWS]]) -> [u64; WINDOWS] {
+fn search<S: Simd>(simd: S, costs: [&[Run<BranchCosts>]; WINDOWS], decisions: &mut [Run<Decisions>]) -> [u64; WINDOWS] {
     let mut metrics = [u8x64::splat(simd, 0); WINDOWS];
-    for (run, decisions) in decisions.as_chunks_mut::<STEPS_BETWEEN_RESETS>().0.iter_mut().enumerate() {
-        let costs = costs.map(|costs| &costs.as_chunks::<STEPS_BETWEEN_RESETS>().0[run]);
-        for (step, decisions) in decisions.iter_mut().enumerate() {
-            for window in 0..WINDOWS {
-                decisions[window] = advance(simd, &mut metrics[window], costs[window][step]);
-            }
+    for (run, decisions) in decisions.iter_mut().enumerate() {
+        let costs = costs.map(|costs| &costs[run]);
+        for (round, decisions) in decisions.iter_mut().enumerate() {
+            let costs = costs.map(|costs| &costs[round]);
+            advance_all::<S, 0>(&mut metrics, costs, decisions);
+            advance_all::<S, 1>(&mut metrics, costs, decisions);
+            advance_all::<S, 2>(&mut metrics, costs, decisions);
+            advance_all::<S, 3>(&mut metrics, costs, decisions);
+            advance_all::<S, 4>(&mut metrics, costs, decisions);
+            advance_all::<S, 5>(&mut metrics, costs, decisions);
         }
         for metrics in &mut metrics {
             *metrics -= metrics.reduce_min();
@@ -87,51 +82,33 @@ fn search<S: Simd>(simd: S, costs: [&[BranchCosts]; WINDOWS], decisions: &mut [[
     best_states
 }
 
-/// One step of add, compare and select.
 #[inline(always)]
-fn advance<S: Simd>(simd: S, metrics: &mut u8x64<S>, costs: BranchCosts) -> u64 {
-    let outputs = u8x64::load_array(simd, OUTPUTS_VIA_EVEN);
-    let (even, odd) = metrics.deinterleave(*metrics);
-    let via_even = even.saturating_add(cost_of(simd, outputs, costs));
-    let via_odd = odd.saturating_add(cost_of(simd, outputs ^ 0b11, costs));
-    *metrics = via_even.min(via_odd);
-    metrics.simd_eq(via_odd).to_bitmask()
-}
-
-#[inline(always)]
-fn cost_of<S: Simd>(simd: S, outputs: u8x64<S>, costs: BranchCosts) -> u8x64<S> {
-    let can_shuffle_bytes = !cfg!(target_arch = "x86_64") || S::u8s::LEN > 16;
-    if can_shuffle_bytes {
-        return u32x16::splat(simd, costs.to_le()).bitcast::<u8x64<S>>().swizzle_dyn_within_blocks(outputs);
-    }
-    let [neither, a, b, both] = costs.to_le_bytes().map(|cost| u8x64::splat(simd, cost));
-    let (has_a, has_b) = ((outputs & 1).simd_eq(1), (outputs & 2).simd_eq(2));
-    has_b.select(has_a.select(both, b), has_a.select(a, neither))
-}
-
-/// `decisions` starts at the step in which each window's first bit leaves the register.
-#[inline(always)]
-fn trace_back(
-    mut paths: [u64; WINDOWS],
-    decisions: &[[u64; WINDOWS]],
-    window_bytes: usize,
-    decoded: &mut [[u8; MAX_WINDOW_BYTES]; WINDOWS],
+fn advance_all<S: Simd, const STEP: usize>(
+    metrics: &mut [u8x64<S>; WINDOWS],
+    costs: [&[BranchCosts; ROUND_STEPS]; WINDOWS],
+    decisions: &mut [Decisions; ROUND_STEPS],
 ) {
-    let (wanted, trail) = decisions.split_at(8 * window_bytes);
-    extend_paths(&mut paths, trail);
-    for (byte, decisions) in wanted.as_chunks::<8>().0.iter().enumerate().rev() {
-        extend_paths(&mut paths, decisions);
-        for (decoded, path) in decoded.iter_mut().zip(paths) {
-            decoded[byte] = path as u8;
-        }
+    for window in 0..WINDOWS {
+        decisions[STEP][window] = advance::<S, STEP>(&mut metrics[window], costs[window][STEP]);
     }
 }
 
+/// `decisions` starts with each window's first bit. The state after a round is that round's six bits.
 #[inline(always)]
-fn extend_paths(paths: &mut [u64; WINDOWS], decisions: &[[u64; WINDOWS]]) {
-    for decisions in decisions.iter().rev() {
-        for (path, &decisions) in paths.iter_mut().zip(decisions) {
-            *path = step_back(*path, decisions);
+fn trace_back(mut lanes: [u64; WINDOWS], decisions: &[Run<Decisions>], decoded: &mut [[u8; RUN_BYTES]]) {
+    let window_runs = decisions.len() - TRAIL_RUNS;
+    for (run, decisions) in decisions.iter().enumerate().rev() {
+        let mut bits = [0_u64; WINDOWS];
+        for round in decisions.iter().rev() {
+            bits = array::from_fn(|window| bits[window] << ROUND_STEPS | lanes[window]);
+            for (step, crossed) in round.iter().enumerate().rev() {
+                lanes = array::from_fn(|window| retreat(lanes[window], step, crossed[window]));
+            }
+        }
+        if run < window_runs {
+            for (window, bits) in bits.iter().enumerate() {
+                decoded[window * window_runs + run].copy_from_slice(&bits.to_le_bytes()[..RUN_BYTES]);
+            }
         }
     }
 }

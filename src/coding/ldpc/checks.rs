@@ -10,6 +10,8 @@ use crate::base::simd::*;
 
 /// Small enough that the sum over all layers fits a byte.
 pub const FULL_AGREEMENT: i8 = 10;
+/// No reply is surer, so no one check holds most of a saturated belief. Far more or less leaves an error floor.
+const MOST_SURE: u8 = 40;
 
 /// What the checks have heard from their bits.
 #[derive(Clone, Copy)]
@@ -23,7 +25,7 @@ pub struct Heard<S: Simd> {
 impl<S: Simd> Heard<S> {
     #[inline(always)]
     pub fn nothing(simd: S) -> Self {
-        Self { weakest: [u8x64::splat(simd, i8::MAX.cast_unsigned()); _], parity: Strip::splat(simd, 0) }
+        Self { weakest: [u8x64::splat(simd, MOST_SURE); _], parity: Strip::splat(simd, 0) }
     }
 
     #[inline(always)]

@@ -55,12 +55,10 @@ impl Layer<'_> {
             let column = &mut posteriors.strips_mut(view)[first..][..group::<S>()];
             for (index, message) in messages[first..][..group::<S>()].iter_mut().enumerate() {
                 let belief = message.load(simd);
-                let reply = replies[index].to(belief);
-                let updated = belief.saturating_add(reply);
-                // A saturated belief stands for a larger one. Taking replies back from it would wear it away, and
-                // leave an error floor near 1e-4.
-                let saturated = updated.unsigned_abs().simd_ge(i8::MAX.cast_unsigned());
-                message.store(saturated.select(Strip::splat(simd, 0), reply));
+                let updated = belief.saturating_add(replies[index].to(belief));
+                // Only what was really added is taken back. More would wear a saturated belief away, and leave an
+                // error floor near 1e-4.
+                message.store(updated - belief);
                 updated.store_array(&mut column[index]);
             }
         }
