@@ -13,15 +13,16 @@ use crate::base::simd::*;
 
 const WINDOWS: usize = 4;
 /// A run is whole bytes and whole rounds. After each, the best metric is brought back to zero.
-const RUN_BYTES: usize = ROUND_STEPS;
+/// In a longer one, a few sure and wrong bits would saturate even the best.
+const RUN_BYTES: usize = 3;
 const RUN_STEPS: usize = 8 * RUN_BYTES;
-const MAX_WINDOW_RUNS: usize = 96;
+const MAX_WINDOW_RUNS: usize = 192;
 /// The most bytes decoded in one call.
 pub const PIECE_BYTES: usize = WINDOWS * MAX_WINDOW_RUNS * RUN_BYTES;
 /// Taken before a window's first bit, for the metrics to settle.
-const LEAD_RUNS: usize = 2;
+const LEAD_RUNS: usize = 4;
 /// Taken after its last bit, for the survivors to merge.
-const TRAIL_RUNS: usize = 3;
+const TRAIL_RUNS: usize = 6;
 
 type Run<Step> = [[Step; ROUND_STEPS]; RUN_STEPS / ROUND_STEPS];
 type Decisions = [u64; WINDOWS];

@@ -1,7 +1,7 @@
 //! The two passes in which the checks of one layer hear from their bits and reply, a group of strips at a time.
 
 use super::checks::{Heard, Replies};
-use super::columns::{Columns, MAX_STRIPS, StoredStrip, Strip, View};
+use super::columns::{Columns, MAX_STRIPS, StoredStrip, View};
 use crate::base::simd::*;
 
 pub const MAX_GROUP: usize = 4;

@@ -148,11 +148,12 @@ fn clean_and_hopeless_codewords_end_early() {
         let (mut message, coded) = full_codeword(code);
         assert_eq!(decoder.decode(code, &saturated(&coded), &mut message), 0);
         for loudness in [2, 12, 127] {
-            let iterations = (0..100).map(|_| {
+            // One in twenty lasts ten iterations or more, so the mean takes many draws.
+            let iterations = (0..500).map(|_| {
                 let noise: Vec<_> = coded.iter().map(|_| rng.random_range(-loudness..=loudness)).collect();
                 decoder.decode(code, &noise, &mut message)
             });
-            assert!(iterations.sum::<usize>() < 400, "{code:?}, noise up to {loudness}");
+            assert!(iterations.sum::<usize>() < 4 * 500, "{code:?}, noise up to {loudness}");
         }
     }
 }
