@@ -16,6 +16,7 @@ mod tests;
 
 pub use code::{Code, CodeRate, Coding};
 pub use codec::{Decoder, Encoder};
+pub use conv::reference::decode as textbook_viterbi;
 pub use conv::{GENERATORS, TAIL_BITS, puncturing};
 pub use scrambler::scramble;
 

@@ -5,8 +5,7 @@
 mod encoder;
 mod exact;
 mod received;
-#[cfg(test)]
-mod reference;
+pub mod reference;
 #[cfg(test)]
 mod tests;
 mod trellis;

@@ -19,6 +19,7 @@ fn outputs(history: usize) -> [u8; 2] {
         .map(|delays| delays.iter().fold(0, |sum, delay| sum ^ (history >> delay & 1) as u8))
 }
 
+#[cfg(test)]
 pub fn encode(rate: CodeRate, bytes: &[u8]) -> Vec<u8> {
     let inputs = bytes.iter().flat_map(|byte| (0..8).map(move |bit| usize::from(byte >> bit & 1))).chain([0; 6]);
     let mut history = 0;
@@ -33,12 +34,12 @@ pub fn encode(rate: CodeRate, bytes: &[u8]) -> Vec<u8> {
 pub fn decode(rate: CodeRate, nats: &[f32], bytes: usize) -> Vec<u8> {
     let outputs: Vec<_> = (0..128).map(|history| outputs(history).map(f64::from)).collect();
     let mut nats = nats.iter().map(|&nats| f64::from(nats));
+    let mut next_nats = || nats.next().unwrap_or(0.0);
     let mut metrics = [f64::INFINITY; 64];
     metrics[0] = 0.0;
     let mut predecessors = vec![[0_u8; 64]; 8 * bytes + 6];
     for (step, predecessors) in predecessors.iter_mut().enumerate() {
-        let [a, b] =
-            [2 * step, 2 * step + 1].map(|output| if is_sent(rate, output) { nats.next().unwrap() } else { 0.0 });
+        let [a, b] = [2 * step, 2 * step + 1].map(|output| if is_sent(rate, output) { next_nats() } else { 0.0 });
         let metric = |history: usize| metrics[history >> 1] + a * outputs[history][0] + b * outputs[history][1];
         metrics = std::array::from_fn(|state| {
             let (via_zero, via_one) = (metric(state), metric(state + 64));

@@ -7,7 +7,7 @@ use super::Random;
 use super::constellation::{self, Constellation};
 use super::fading::gaussian;
 use crate::base::simd::Isa;
-use crate::coding::{Code, CodeRate, Coding, Decoder, Encoder, SOFT_UNITS_PER_NAT};
+use crate::coding::{Code, CodeRate, Coding, Decoder, Encoder, SOFT_UNITS_PER_NAT, textbook_viterbi};
 
 const CODING: Coding = Coding { code: Code::Conv, rate: CodeRate::Half };
 
@@ -52,19 +52,25 @@ impl Frame {
             let sent = constellation.point(constellation::label(&mut bits_on_air, bits));
             soft.extend(constellation.soft_values(sent + gaussian(random) / snr.sqrt(), snr));
         }
-        self.errors_after_decoding(&soft)
-    }
-
-    /// The bit errors that the Viterbi decoder makes of soft values in nats, in the order of the air.
-    pub fn errors_after_decoding(&self, soft_on_air: &[f64]) -> usize {
-        let mut soft = vec![0; self.coded.len()];
-        for (&place, nats) in self.interleaver.iter().zip(soft_on_air) {
-            soft[place as usize] = (nats * f64::from(SOFT_UNITS_PER_NAT)).clamp(-127.0, 127.0).round() as i8;
-        }
-        soft.resize(CODING.coded_bits(self.bytes.len()), 0);
+        let quantised = |nats: f32| (nats * SOFT_UNITS_PER_NAT).clamp(-127.0, 127.0).round() as i8;
+        let soft: Vec<i8> = self.deinterleaved(&soft).into_iter().map(quantised).collect();
         let mut decoded = vec![0; self.bytes.len()];
         Decoder::new(Isa::best()).decode(CODING, &soft, &mut decoded);
         self.errors(&decoded)
+    }
+
+    /// The bit errors that a textbook Viterbi decoder makes of soft values that may be sure and wrong.
+    ///
+    /// The link's decoder limits each value, and so would hide some of the harm.
+    pub fn errors_trusting(&self, nats_on_air: &[f64]) -> usize {
+        self.errors(&textbook_viterbi(CODING.rate, &self.deinterleaved(nats_on_air), self.bytes.len()))
+    }
+
+    fn deinterleaved(&self, nats_on_air: &[f64]) -> Vec<f32> {
+        let mut nats = vec![0.0; self.coded.len()];
+        self.interleaver.iter().zip(nats_on_air).for_each(|(&place, &value)| nats[place as usize] = value as f32);
+        nats.truncate(CODING.coded_bits(self.bytes.len()));
+        nats
     }
 
     pub fn errors(&self, decoded: &[u8]) -> usize {

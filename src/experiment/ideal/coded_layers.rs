@@ -154,6 +154,6 @@ impl CodedLayers {
                 }
             }
         }
-        Ok(frame.errors_after_decoding(&soft))
+        Ok(frame.errors_trusting(&soft))
     }
 }

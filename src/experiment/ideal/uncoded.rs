@@ -37,6 +37,8 @@ enum Scheme {
 enum Rank {
     /// Every layer on its own.
     Layer,
+    /// The same, but only the layers of the tones that the arithmetic mean would keep.
+    LayerOfBestTones,
     /// Tones, by the harmonic mean of their layers' gains, which is what a tone truly costs.
     Harmonic,
     /// Tones, by the arithmetic mean, as the thesis prints it.
@@ -131,12 +133,17 @@ impl Model for Uncoded {
 
 impl Uncoded {
     fn load(&self, gains: &[f64]) -> Result<Allocation> {
-        let layers = if self.rank == Rank::Layer { 1 } else { self.antennas.tx };
+        let layers = if matches!(self.rank, Rank::Layer | Rank::LayerOfBestTones) { 1 } else { self.antennas.tx };
         let mean = |tone: &[f64]| match self.rank {
             Rank::Arithmetic => tone.iter().sum::<f64>() / layers as f64,
             _ => layers as f64 / tone.iter().map(|gain| gain.recip()).sum::<f64>(),
         };
-        let means: Vec<f64> = gains.chunks(layers).map(mean).collect();
+        let mut means: Vec<f64> = gains.chunks(layers).map(mean).collect();
+        if let (Rank::LayerOfBestTones, Some(kept_layers)) = (self.rank, self.loading.active_tones) {
+            let mut tones: Vec<&mut [f64]> = means.chunks_mut(self.antennas.tx).collect();
+            tones.sort_by(|a, b| f64::total_cmp(&b.iter().sum(), &a.iter().sum()));
+            tones.into_iter().skip(kept_layers.div_ceil(self.antennas.tx)).for_each(|tone| tone.fill(0.0));
+        }
         let goal = Goal::LeastPower { bits: self.rate_bits / layers };
         let problem = Problem { gains: &means, layers: 1, table: &self.table, goal };
         let by_tone = super::allocate(&mut Allocator::new(&self.loading), &problem)?;
