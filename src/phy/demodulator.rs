@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use fearless_simd::u32x16;
 
-use super::interleaver::{SLACK_BYTES, runs_from_layers};
+use super::interleaver::{SLACK_BYTES, runs_from_layers, with_words};
 use super::mapping::{BlockMapping, Mapping};
 use super::spectrum::Spectrum;
 use super::{ChannelEstimate, Settings};
 use crate::base::MAX_ANTENNAS;
-use crate::base::lanes::{Column, Complex, Complexes, Deal, Matrices, Real};
+use crate::base::lanes::{Column, Complexes, Deal, Matrices, Reals};
 use crate::base::simd::*;
 use crate::mimo::matrix::{self, Shape};
 use crate::mimo::wsfc::Cell;
@@ -41,6 +41,8 @@ pub struct Demodulator {
     pub cells: Vec<Column<Cell>>,
     /// The section's last equalised symbols, for each block and layer.
     pub last_symbols: Vec<Column<Complexes>>,
+    /// What each of those was heard at.
+    snrs: Vec<Column<Reals>>,
 }
 
 impl Demodulator {
@@ -54,6 +56,7 @@ impl Demodulator {
             soft: Vec::with_capacity(settings.usual_coded_bits()),
             cells: Vec::with_capacity(if is_wsfc { settings.usual_frame_samples() } else { 0 }),
             last_symbols: vec![Column::default(); deal.blocks],
+            snrs: vec![Column::default(); deal.blocks],
         }
     }
 
@@ -127,18 +130,21 @@ impl Demodulator {
         }
     }
 
+    /// In two loops, each short enough for the processor to overlap one block with the next.
     fn separate<const LAYERS: usize>(&mut self, section: &Section, symbol: usize, offset: usize) {
-        let blocks = self.detectors.iter().zip(&section.mapping.blocks).zip(&mut self.last_symbols);
-        let (mut soft, is_last) = (&mut self.soft[offset..], symbol + 1 == section.symbols.end);
-        vectorised!(self.isa, simd => for (index, ((detector, block), last)) in blocks.enumerate() {
+        let blocks = self.detectors.iter().zip(&mut self.last_symbols).zip(&mut self.snrs);
+        vectorised!(self.isa, simd => for (index, ((detector, kept_symbols), kept_snrs)) in blocks.enumerate() {
             let (symbols, snrs) = detector.separate::<_, LAYERS>(simd, section.spectrum.block(symbol, index));
-            let written = demap_block(block, symbols, snrs, soft);
-            soft = &mut std::mem::take(&mut soft)[written..];
-            if is_last {
-                for (kept, symbol) in last.iter_mut().zip(&symbols) {
-                    kept.store(*symbol);
-                }
+            for layer in 0..LAYERS {
+                kept_symbols[layer].store(symbols[layer]);
+                kept_snrs[layer].store(snrs[layer]);
             }
+        });
+        let blocks = section.mapping.blocks.iter().zip(&self.last_symbols).zip(&self.snrs);
+        let mut soft = &mut self.soft[offset..];
+        vectorised!(self.isa, simd => for ((block, symbols), snrs) in blocks {
+            let written = demap_block::<_, LAYERS>(simd, block, symbols, snrs, soft);
+            soft = &mut std::mem::take(&mut soft)[written..];
         });
     }
 
@@ -148,10 +154,12 @@ impl Demodulator {
         for (index, (detector, block)) in self.detectors.iter().zip(&section.mapping.blocks).enumerate() {
             let heard = (symbol..symbol + code.slots.len()).map(|symbol| section.spectrum.block(symbol, index));
             let (symbols, snr) = detector.combine(simd, heard, code);
+            let (kept, snrs) = (&mut self.last_symbols[index], &mut self.snrs[index]);
+            snrs[0].store(snr);
             for &symbol in &symbols[..code.symbols] {
-                offset += demap_block(block, [symbol], [snr], &mut self.soft[offset..]);
+                kept[0].store(symbol);
+                offset += demap_block::<S, 1>(simd, block, kept, snrs, &mut self.soft[offset..]);
             }
-            self.last_symbols[index][0].store(symbols[0]);
         }
     }
 
@@ -178,20 +186,22 @@ impl Demodulator {
 /// Writes the soft values of one symbol for each layer of a block, and gives their number.
 #[inline(always)]
 fn demap_block<S: Simd, const LAYERS: usize>(
+    simd: S,
     block: &BlockMapping,
-    symbols: [Complex<S>; LAYERS],
-    snrs: [Real<S>; LAYERS],
+    symbols: &Column<Complexes>,
+    snrs: &Column<Reals>,
     soft: &mut [u8],
 ) -> usize {
-    let simd = snrs[0].simd;
-    let mut layers = [[u32x16::splat(simd, 0); WORDS]; LAYERS];
-    for (layer, words) in layers.iter_mut().enumerate() {
-        *words = block.constellations[layer].demap(symbols[layer], snrs[layer]);
-    }
-    let mut written = 0;
-    for (run, words) in block.runs.iter().zip(&runs_from_layers(simd, layers)) {
-        run.gather(simd, words, &mut soft[written..]);
-        written += run.bits;
-    }
-    written
+    with_words!(block.words, USED => {
+        let mut layers = [[u32x16::splat(simd, 0); WORDS]; LAYERS];
+        for (layer, words) in layers.iter_mut().enumerate() {
+            *words = block.constellations[layer].demap::<S, USED>(symbols[layer].load(simd), snrs[layer].load(simd));
+        }
+        let mut written = 0;
+        for (run, words) in block.runs.iter().zip(&runs_from_layers(simd, layers)) {
+            run.gather::<S, USED>(simd, words, &mut soft[written..]);
+            written += run.bits;
+        }
+        written
+    })
 }

@@ -13,6 +13,8 @@ pub struct BlockMapping {
     pub load: Load,
     pub constellations: Column<Constellations>,
     pub runs: Column<Run>,
+    /// How many words hold the largest of its cells.
+    pub words: usize,
 }
 
 pub struct Mapping {
@@ -78,6 +80,8 @@ impl Mapping {
                 block.runs[layer]
                     .arrange(&std::array::from_fn(|lane| size(lane, layer_of(layer, lane, spatial.layers))));
             }
+            let cells = (0..LANES).flat_map(|lane| (0..spatial.layers).map(move |layer| size(lane, layer)));
+            block.words = usize::from(cells.max().unwrap_or(0)).div_ceil(4);
             for port in 0..spatial.ports() {
                 let amplitudes: [f32; LANES] = block.load.power[port.min(spatial.layers - 1)].0.map(f32::sqrt);
                 for part in precoder.iter_mut().take(spatial.tx_antennas).flat_map(|row| {

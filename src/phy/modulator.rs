@@ -7,7 +7,7 @@ use rustfft::{Fft, FftPlanner};
 
 use super::Settings;
 use super::grid::{self, Grid, Side, Table};
-use super::interleaver::layers_from_runs;
+use super::interleaver::{layers_from_runs, with_words};
 use super::mapping::{BlockMapping, Mapping};
 use crate::base::lanes::{Column, Complex, Complexes, Matrices};
 use crate::base::simd::*;
@@ -109,16 +109,18 @@ impl Modulator {
 /// Maps one QAM symbol for each layer of a block, and moves `coded` past their bits.
 #[inline(always)]
 fn map_block<S: Simd, const LAYERS: usize>(simd: S, block: &BlockMapping, coded: &mut &[u8]) -> [Complex<S>; LAYERS] {
-    let mut runs = [[u32x16::splat(simd, 0); WORDS]; LAYERS];
-    for (words, run) in runs.iter_mut().zip(&block.runs) {
-        *words = run.scatter(simd, coded);
-        *coded = &coded[run.bits..];
-    }
-    let (mut symbols, layers) = ([Complex::zero(simd); LAYERS], layers_from_runs(simd, runs));
-    for (layer, symbol) in symbols.iter_mut().enumerate() {
-        *symbol = block.constellations[layer].map(simd, &layers[layer]);
-    }
-    symbols
+    with_words!(block.words, USED => {
+        let mut runs = [[u32x16::splat(simd, 0); WORDS]; LAYERS];
+        for (words, run) in runs.iter_mut().zip(&block.runs) {
+            *words = run.scatter::<S, USED>(simd, coded);
+            *coded = &coded[run.bits..];
+        }
+        let (mut symbols, layers) = ([Complex::zero(simd); LAYERS], layers_from_runs(simd, runs));
+        for (layer, symbol) in symbols.iter_mut().enumerate() {
+            *symbol = block.constellations[layer].map(simd, &layers[layer]);
+        }
+        symbols
+    })
 }
 
 #[inline(always)]

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use fearless_simd::{i32x16, u32x16};
+use fearless_simd::{i16x32, i32x16, u32x16};
 
 use super::spacing::MOST_SQUARED_RATIO;
 use super::{MAX_BITS, Spacing, levels};
@@ -15,8 +15,16 @@ pub const WORDS: usize = (MAX_BITS as usize).div_ceil(4);
 
 const MOST_LEVELS: u32 = 1 << (MAX_BITS / 2);
 
-/// The coded bits or soft values of a block: bit `i` of each lane is byte `i % 4` of word `i / 4`.
+/// Soft values are worked out in 16 bits, of which these are a fraction. That leaves room for 64 levels of 127 units.
+const FRACTION_BITS: u32 = 2;
+
+/// The coded bits or soft values of a block: bit `i` of each lane is byte [`byte_in_word(i)`](byte_in_word) of word `i / 4`.
 pub type Words<S> = [u32x16<S>; WORDS];
+
+/// The low half of a word has two bits of I, and the high half two of Q.
+pub const fn byte_in_word(bit: usize) -> usize {
+    bit % 2 * 2 + bit / 2 % 2
+}
 
 /// The constellation in each lane of a block.
 #[derive(Clone, Copy, Debug)]
@@ -26,7 +34,7 @@ pub struct Constellations {
     /// The [`Spacing::stretch`] of each axis, if that is other than zero in any lane.
     stretch: [Reals; 2],
     is_stretched: bool,
-    /// Which of the six bits that could number a level do so: a byte for each axis.
+    /// Which of the six bits that could number a level do so: half a word for each axis.
     bits_in_use: [u32; LANES],
     /// What takes a symbol of unit mean energy to the odd-integer grid, and back.
     to_grid: Reals,
@@ -55,7 +63,7 @@ impl Constellations {
             is_stretched: stretch[0] != Reals::default(),
             bits_in_use: bits.map(|bits| {
                 let [i, q] = levels(bits).map(|levels| MOST_LEVELS - (MOST_LEVELS >> levels.ilog2()));
-                q << 8 | i
+                q << 16 | i
             }),
             to_grid: Reals(to_grid),
             from_grid: Reals(to_grid.map(f32::recip)),
@@ -105,47 +113,53 @@ impl Constellations {
     /// The symbols for `bits`, every byte of which is 0 or 1. A lane with no bits gives zero.
     #[inline(always)]
     pub fn map<S: Simd>(&self, simd: S, bits: &Words<S>) -> Complex<S> {
-        // Both axes go from Gray to binary at once, in the two low bytes, with their first bits at the top of six.
+        // Both axes go from Gray to binary at once, in the two halves, with their first bits at the top of six.
         let pairs = bits[0] << 4 | bits[1] << 2 | bits[2];
-        let mut indices = (pairs << 1 | pairs >> 16) & 0x3f3f;
-        for (shift, within_byte) in [(1, 0x1f1f), (2, 0x0f0f), (4, 0x0303)] {
-            indices ^= indices >> shift & within_byte;
+        let mut indices = (pairs << 1 | pairs >> 8) & 0x003f_003f;
+        for shift in [1, 2, 4] {
+            // What Q spills into the top of I's half is masked out below.
+            indices ^= indices >> shift;
         }
         indices &= u32x16::load_array_ref(simd, &self.bits_in_use);
         let mut axes = [Real::splat(simd, 0.0); 2];
-        for (axis, index) in [indices & 0xff, indices >> 8].into_iter().enumerate() {
+        for (axis, index) in [indices & 0xff, indices >> 16].into_iter().enumerate() {
             let (index, levels) = (Real::float_from(index.bitcast::<i32x16<S>>()), self.levels[axis].load(simd));
             axes[axis] = index.mul_add(-2.0 / MOST_LEVELS as f32, 1.0).mul_sub(levels, 1.0);
         }
         Complex { re: self.widen(0, axes[0]), im: self.widen(1, axes[1]) }.scale(self.from_grid.load(simd))
     }
 
-    /// Soft values for unbiased `symbols` that were heard at a linear `snr`.
+    /// Soft values for unbiased `symbols` that were heard at a linear `snr`, in the first `USED` words.
     ///
     /// Each is the distance to the nearest boundary of its bit, which is max-log wherever it matters.
     #[inline(always)]
-    pub fn demap<S: Simd>(&self, symbols: Complex<S>, snr: Real<S>) -> Words<S> {
+    pub fn demap<S: Simd, const USED: usize>(&self, symbols: Complex<S>, snr: Real<S>) -> Words<S> {
         let simd = snr.simd;
         let from_grid = self.from_grid.load(simd);
-        let units = snr * from_grid * from_grid * (4.0 * SOFT_UNITS_PER_NAT);
+        let units = snr * from_grid * from_grid * (4.0 * SOFT_UNITS_PER_NAT * (1 << FRACTION_BITS) as f32);
         let on_grid = symbols.scale(self.to_grid.load(simd));
-        let (mut i, mut q) = (self.folding(0, on_grid.re, units), self.folding(1, on_grid.im, units));
+        let ([i_value, i_reach], [q_value, q_reach]) =
+            (self.scaled(0, on_grid.re, units), self.scaled(1, on_grid.im, units));
+        let mut folding = Folding { value: in_halves(i_value, q_value), reach: in_halves(i_reach, q_reach) };
         let mut words = [u32x16::splat(simd, 0); WORDS];
-        for (index, word) in words.iter_mut().enumerate() {
-            if 4 * index < self.most_bits {
-                *word = i.next_byte() | q.next_byte() << 8;
+        for (index, word) in words[..USED].iter_mut().enumerate() {
+            let mut halves = folding.next_bits() & 0xff;
+            if index + 1 < USED || 4 * index + 2 < self.most_bits {
+                halves |= folding.next_bits() << 8;
             }
-            if 4 * index + 2 < self.most_bits {
-                *word |= i.next_byte() << 16 | q.next_byte() << 24;
-            }
+            *word = halves.bitcast();
         }
         words
     }
 
+    /// What was `heard` on one axis, and half its number of levels, in the `units` of a distance of 1.
     #[inline(always)]
-    fn folding<S: Simd>(&self, axis: usize, heard: Real<S>, units: Real<S>) -> Folding<S> {
+    fn scaled<S: Simd>(&self, axis: usize, heard: Real<S>, units: Real<S>) -> [Real<S>; 2] {
+        const LARGEST: f32 = (i16::MAX >> FRACTION_BITS << FRACTION_BITS) as f32;
         let (value, gain) = self.narrow(axis, heard);
-        Folding { value, reach: self.levels[axis].load(heard.simd), units: units * gain }
+        // Whole units put every boundary on an integer. At the most, a clean point's soft values already saturate.
+        let units = (units * gain).min((127 << FRACTION_BITS) as f32).round_ties_even();
+        [(value * units).max(-LARGEST).min(LARGEST), self.levels[axis].load(heard.simd) * units * 0.5]
     }
 
     /// The mean and variance of what was sent, judged from the two nearest levels on each axis.
@@ -168,25 +182,30 @@ impl Constellations {
     }
 }
 
-/// One axis, folded at each bit's boundary in turn, so that the next bit's lies at zero.
+/// Both axes, folded at each bit's boundary in turn, so that the next bit's lies at zero.
 struct Folding<S: Simd> {
-    value: Real<S>,
-    reach: Real<S>,
-    /// The soft value of a distance of 1.
-    units: Real<S>,
+    value: i16x32<S>,
+    /// From this boundary to the next.
+    reach: i16x32<S>,
 }
 
 impl<S: Simd> Folding<S> {
-    /// The soft value of the next bit, in the low byte.
+    /// The soft value of the next bit of each axis.
     #[inline(always)]
-    fn next_byte(&mut self) -> u32x16<S> {
-        // Adding this leaves the nearest integer in the low bits of the mantissa.
-        const ROUNDER: f32 = 1.5 * (1 << 23) as f32;
-        let soft = (self.value * self.units).max(-127.0).min(127.0) + ROUNDER;
-        self.reach *= 0.5;
+    fn next_bits(&mut self) -> i16x32<S> {
+        let soft = (self.value + (1 << FRACTION_BITS) / 2) >> FRACTION_BITS;
         self.value = self.value.abs() - self.reach;
-        soft.to_bits() & 0xff
+        self.reach >>= 1;
+        soft.max(-127).min(127)
     }
+}
+
+/// The nearest integers to `low` and `high`, side by side.
+#[inline(always)]
+fn in_halves<S: Simd>(low: Real<S>, high: Real<S>) -> i16x32<S> {
+    // Adding this leaves the nearest integer in the low bits of the mantissa.
+    const ROUNDER: f32 = 1.5 * (1 << 23) as f32;
+    ((low + ROUNDER).to_bits() & 0xffff | (high + ROUNDER).to_bits() << 16).bitcast()
 }
 
 /// A Padé approximation, within 0.03, that reaches ±1 exactly.

@@ -10,7 +10,7 @@ mod spacing;
 mod tests;
 mod theory;
 
-pub use kernel::{Constellations, WORDS, Words};
+pub use kernel::{Constellations, WORDS, Words, byte_in_word};
 pub use spacing::Spacing;
 pub use theory::{bit_error_ratio, mean_over_soft_values, required_snr};
 

@@ -56,10 +56,10 @@ fn soft_values(isa: Isa, (bits, spacing): (u8, Spacing), snr: f64, claimed_snr: 
         }
         let heard: [[u32; LANES]; WORDS] = vectorised!(isa, simd => {
             let symbols = constellations.map(simd, &sent.map(|word| u32x16::load_array(simd, word)));
-            constellations.demap(symbols + noise.load(simd), Real::splat(simd, claimed_snr)).map(|word| word.to_array())
+            constellations.demap::<_, WORDS>(symbols + noise.load(simd), Real::splat(simd, claimed_snr)).map(|word| word.to_array())
         });
         for (lane, bit) in (0..LANES).flat_map(|lane| (0..usize::from(bits)).map(move |bit| (lane, bit))) {
-            let byte = |words: &[[u32; LANES]; WORDS]| words[bit / 4][lane].to_le_bytes()[bit % 4] as i8;
+            let byte = |words: &[[u32; LANES]; WORDS]| words[bit / 4][lane].to_le_bytes()[byte_in_word(bit)] as i8;
             values.push(byte(&heard) * (1 - 2 * byte(&sent)));
         }
     }

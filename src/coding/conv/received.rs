@@ -1,6 +1,6 @@
 //! A codeword's soft values, read as the cost of each branch of the trellis.
 
-use fearless_simd::{i8x64, u8x64};
+use fearless_simd::{i8x16, i8x32, u8x32};
 
 use super::{TAIL_BITS, bits_sent, puncturing};
 use crate::base::simd::*;
@@ -78,31 +78,33 @@ impl<'a> Received<'a> {
         }
     }
 
-    /// Fills the start of `costs` sixteen steps at a time, and says how far it came.
+    /// Fills the start of `costs` eight steps at a time, which take 16 soft values at most, and says how far it came.
     #[inline(always)]
     fn costs_in_vectors<S: Simd>(&self, simd: S, first_step: usize, costs: &mut [BranchCosts]) -> usize {
-        const LANES: usize = 16;
+        const LANES: usize = 8;
         let pattern = puncturing(self.rate);
-        let (mut places, mut sent) = ([[[u8::MAX; 4]; LANES]; 2], 0..);
+        // For each output, its place among the soft values, and the most that it can cost: nothing, if it is not sent.
+        let ([mut places, mut limits], mut sent) = ([[[[0; 4]; LANES]; 2]; 2], 0..);
         for (step, outputs) in pattern.iter().cycle().skip(first_step % pattern.len()).take(LANES).enumerate() {
             for (output, place) in (0..2).filter(|&output| outputs[output]).zip(&mut sent) {
-                places[output][step] = [place; 4];
+                (places[output][step], limits[output][step]) = ([place; 4], [2 * MAX_BIT_COST as u8; 4]);
             }
         }
         // Moving on by whole periods keeps the places the same.
         let stride = LANES / pattern.len() * pattern.len();
         let vectors =
-            self.soft[bits_sent(self.rate, first_step)..].windows(4 * LANES).step_by(bits_sent(self.rate, stride));
-        let (mut done, zero) = (0, i8x64::splat(simd, 0));
+            self.soft[bits_sent(self.rate, first_step)..].windows(2 * LANES).step_by(bits_sent(self.rate, stride));
+        let (mut done, zero) = (0, i8x32::splat(simd, 0));
         for soft in vectors {
             let Some(costs) = costs.get_mut(done..done + LANES) else { break };
-            let mut sum = u8x64::splat(simd, 0);
-            for (output, places) in places.iter().enumerate() {
-                let values =
-                    i8x64::from_slice(simd, soft).swizzle_dyn_precise(u8x64::from_slice(simd, places.as_flattened()));
-                let sends_one = i8x64::from_fn(simd, |branch| (branch >> output & 1) as i8).simd_eq(1);
-                let against = sends_one.select(values, zero.saturating_sub(values)).max(0).min(2 * MAX_BIT_COST as i8);
-                sum += (against.cast_unsigned() + 1) >> 1;
+            let (soft, mut sum) = (i8x32::block_splat(i8x16::from_slice(simd, soft)), u8x32::splat(simd, 0));
+            let signs = [zero.saturating_sub(soft).max(0), soft.max(0)];
+            for (output, (places, limits)) in places.iter().zip(&limits).enumerate() {
+                let places = u8x32::from_slice(simd, places.as_flattened());
+                let sends_one = i8x32::from_fn(simd, |branch| (branch >> output & 1) as i8).simd_eq(1);
+                let against = sends_one
+                    .select(signs[1].swizzle_dyn_within_blocks(places), signs[0].swizzle_dyn_within_blocks(places));
+                sum += (against.cast_unsigned().min(u8x32::from_slice(simd, limits.as_flattened())) + 1) >> 1;
             }
             sum.store_slice(bytemuck::cast_slice_mut(costs));
             done += stride;

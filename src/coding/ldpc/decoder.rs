@@ -2,7 +2,7 @@
 
 use super::checks::Heard;
 use super::columns::{Columns, MAX_STRIPS, StoredStrip};
-use super::layer::{Layer, MAX_GROUP, Messages, group};
+use super::layer::{Layer, MAX_GROUP, group};
 use super::matrix::{COLUMNS, Lifted, MAX_BLOCKS, MAX_ROWS};
 use super::patience::Patience;
 use super::schedule::Schedule;
@@ -24,13 +24,13 @@ struct State {
     codeword: [i8; COLUMNS * MAX_ROWS],
     /// What is believed of each bit.
     posteriors: Columns,
-    /// What the checks last added to their bits, for each block.
-    messages: [Messages; MAX_BLOCKS],
+    /// What the checks last added to their bits, layer after layer.
+    messages: [StoredStrip; MAX_BLOCKS * MAX_STRIPS],
 }
 
 impl Decoder {
     pub fn new(isa: Isa) -> Self {
-        let state = State { codeword: [0; _], posteriors: Columns::new(), messages: [[StoredStrip::ZERO; _]; _] };
+        let state = State { codeword: [0; _], posteriors: Columns::new(), messages: [StoredStrip::ZERO; _] };
         Self { isa, schedules: Lifted::all().map(Schedule::new).collect(), state: Box::new(state) }
     }
 
@@ -68,7 +68,8 @@ impl State {
         let mut patience = Patience::new(self.posteriors.strips());
         while patience.remains() && !self.meets_checks(simd, schedule) {
             if patience.iterations() == 0 {
-                self.messages.fill([StoredStrip::ZERO; _]);
+                self.messages[..MAX_BLOCKS * self.posteriors.strips().next_multiple_of(group::<S>())]
+                    .fill(StoredStrip::ZERO);
             }
             patience.spend(self.update_layers(simd, schedule));
         }
@@ -83,7 +84,8 @@ impl State {
         let replies = &mut replies[..strips.div_ceil(group::<S>())];
         let mut agreement = [StoredStrip::ZERO; MAX_STRIPS];
         for views in &schedule.updates {
-            let mut layer = Layer { views, messages: messages.split_off_mut(..views.len()).unwrap_or_default() };
+            let count = views.len() * replies.len() * group::<S>();
+            let mut layer = Layer { views, messages: messages.split_off_mut(..count).unwrap_or_default() };
             // Columns are written back with another rotation, so all strips are read first.
             for (index, replies) in replies.iter_mut().enumerate() {
                 layer.listen(simd, &self.posteriors, index * group::<S>(), replies);

@@ -1,7 +1,7 @@
 //! The two passes in which the checks of one layer hear from their bits and reply, a group of strips at a time.
 
 use super::checks::{Heard, Replies};
-use super::columns::{Columns, MAX_STRIPS, StoredStrip, View};
+use super::columns::{Columns, StoredStrip, View};
 use crate::base::simd::*;
 
 pub const MAX_GROUP: usize = 4;
@@ -11,15 +11,19 @@ pub const fn group<S: Simd>() -> usize {
     if S::i8s::LEN == size_of::<StoredStrip>() { MAX_GROUP } else { 1 }
 }
 
-/// What the checks of one block last added to their bits.
-pub type Messages = [StoredStrip; MAX_STRIPS];
-
 pub struct Layer<'a> {
     pub views: &'a [View],
-    pub messages: &'a mut [Messages],
+    /// What the checks last added to their bits, in the order that it is used: `[group][block][strip]`.
+    pub messages: &'a mut [StoredStrip],
 }
 
 impl Layer<'_> {
+    /// Each block, with its messages for the group that begins at strip `first`.
+    #[inline(always)]
+    fn blocks<S: Simd>(&mut self, first: usize) -> impl Iterator<Item = (&View, &mut [StoredStrip])> {
+        self.views.iter().zip(self.messages[first * self.views.len()..].chunks_exact_mut(group::<S>()))
+    }
+
     /// Hears the group that begins at strip `first`. Its messages become what each bit believes without these checks.
     #[inline(always)]
     pub fn listen<S: Simd>(
@@ -30,8 +34,8 @@ impl Layer<'_> {
         replies: &mut [Replies<S>; MAX_GROUP],
     ) {
         let mut heard = [Heard::nothing(simd); MAX_GROUP];
-        for (view, messages) in self.views.iter().zip(self.messages.iter_mut()) {
-            for (index, message) in messages[first..][..group::<S>()].iter_mut().enumerate() {
+        for (view, messages) in self.blocks::<S>(first) {
+            for (index, message) in messages.iter_mut().enumerate() {
                 let belief = posteriors.read(simd, view, first + index).saturating_sub(message.load(simd));
                 heard[index].hear(belief);
                 message.store(belief);
@@ -51,9 +55,9 @@ impl Layer<'_> {
         first: usize,
         replies: [Replies<S>; MAX_GROUP],
     ) {
-        for (view, messages) in self.views.iter().zip(self.messages.iter_mut()) {
+        for (view, messages) in self.blocks::<S>(first) {
             let column = &mut posteriors.strips_mut(view)[first..][..group::<S>()];
-            for (index, message) in messages[first..][..group::<S>()].iter_mut().enumerate() {
+            for (index, message) in messages.iter_mut().enumerate() {
                 let belief = message.load(simd);
                 let updated = belief.saturating_add(replies[index].to(belief));
                 // Only what was really added is taken back. More would wear a saturated belief away, and leave an

@@ -9,6 +9,9 @@ use super::files::{self, Extent, unreadable};
 use super::metadata::Metadata;
 use crate::base::{Error, MAX_ANTENNAS, Result, Samples};
 
+/// On some AMD processors, the kernel copies far slower to a buffer that begins just after the start of a page.
+const PAGE_BYTES: usize = 4096;
+
 pub struct Reader {
     /// Their channels, one after another, are the antennas.
     streams: Vec<Stream>,
@@ -31,8 +34,13 @@ impl Reader {
         if streams.iter().any(|stream| stream.samples_left() != total_samples) {
             tracing::warn!("the recordings of {} differ in length: reading {total_samples} samples", path.display());
         }
-        let reader =
-            Self { streams, sample_rate_hz, total_samples, samples_left: total_samples, buffer: vec![0; BUFFER_BYTES] };
+        let reader = Self {
+            streams,
+            sample_rate_hz,
+            total_samples,
+            samples_left: total_samples,
+            buffer: vec![0; BUFFER_BYTES + PAGE_BYTES],
+        };
         match reader.antennas() {
             ..=MAX_ANTENNAS => Ok(reader),
             count => {
@@ -59,10 +67,11 @@ impl Reader {
     pub fn read(&mut self, block: &mut Samples, max_samples: usize) -> Result<usize> {
         let count = self.samples_left.min(max_samples as u64) as usize;
         block.set_len(count);
-        let mut first_antenna = 0;
+        let to_page = self.buffer.as_ptr().addr().wrapping_neg() % PAGE_BYTES;
+        let (buffer, mut first_antenna) = (&mut self.buffer[to_page..][..BUFFER_BYTES], 0);
         for stream in &mut self.streams {
             stream
-                .fill(block, first_antenna, &mut self.buffer)
+                .fill(block, first_antenna, buffer)
                 .map_err(|cause| Error::Failed(format!("cannot read {}: {cause}", stream.data.name)))?;
             first_antenna += stream.metadata.channels;
         }
