@@ -22,6 +22,8 @@ const WRITE_TIMEOUT_US: i64 = 100_000;
 const PATIENCE: Duration = Duration::from_secs(2);
 /// A LimeSDR reports an underflow whenever it has had nothing to send for 100 ms.
 const IDLE_AFTER: Duration = Duration::from_millis(90);
+/// Allowed at closing for the last burst to reach a device that lies behind a network.
+const TRANSIT: Duration = Duration::from_millis(100);
 const MOST_STATUSES_AT_ONCE: usize = 256;
 
 pub struct Transmitter {
@@ -38,6 +40,8 @@ pub struct Transmitter {
     stamped_samples: usize,
     has_status: bool,
     last_write: Option<Instant>,
+    /// When the last burst will have gone out.
+    silent_from: Option<Instant>,
     underflows: u64,
     late: LateBursts,
 }
@@ -65,6 +69,7 @@ impl Transmitter {
             clock,
             has_status: true,
             last_write: None,
+            silent_from: None,
             underflows: 0,
             late: LateBursts::default(),
         };
@@ -84,10 +89,15 @@ impl Transmitter {
         }
     }
 
+    /// By the receive stream, and no more than [`PATIENCE`].
+    fn time_until(&self, sample: u64) -> Duration {
+        let wait_s = self.clock.seconds_in(sample.saturating_sub(self.clock.newest_sample()));
+        Duration::from_secs_f64(wait_s.min(PATIENCE.as_secs_f64()))
+    }
+
     /// Offers all that is left of the burst each time, so that its end never comes in a call of its own.
     fn write_burst(&mut self, first_sample: u64) -> Result<()> {
-        let wait = self.clock.seconds_in(first_sample.saturating_sub(self.clock.newest_sample()));
-        let patience = PATIENCE + Duration::from_secs_f64(wait.min(PATIENCE.as_secs_f64()));
+        let patience = PATIENCE + self.time_until(first_sample);
         let (mut written, mut progressed) = (0, Instant::now());
         let mut stamped_samples = self.stamped_samples;
         while written < self.padded.len() {
@@ -122,6 +132,7 @@ impl Transmitter {
             }
         }
         self.last_write = Some(Instant::now());
+        self.silent_from = Some(Instant::now() + self.time_until(first_sample + self.padded.len() as u64));
         Ok(())
     }
 
@@ -144,6 +155,15 @@ impl Transmitter {
         if let Some(last_write) = self.last_write {
             self.late.reported += u64::from(late);
             self.underflows += u64::from(underflow && last_write.elapsed() < IDLE_AFTER);
+        }
+    }
+}
+
+/// Lets the last burst end. Cut short, it would leave some transmitters holding a sample.
+impl Drop for Transmitter {
+    fn drop(&mut self) {
+        if let Some(silent_from) = self.silent_from {
+            std::thread::sleep((silent_from + TRANSIT).saturating_duration_since(Instant::now()));
         }
     }
 }
