@@ -41,10 +41,11 @@ impl<S: Simd> Heard<S> {
     pub fn replies(self) -> Replies<S> {
         let [first, second, third] = self.weakest;
         let without_first = combine(second, third);
+        let with_first = combine(first.min(without_first), first.max(without_first));
         Replies {
             weakest: first,
             to_weakest: negated_where(self.parity, without_first.cast_signed()),
-            to_others: negated_where(self.parity, combine(first, without_first).cast_signed()),
+            to_others: negated_where(self.parity, with_first.cast_signed()),
         }
     }
 }
@@ -74,16 +75,29 @@ impl<S: Simd> Replies<S> {
 
 #[inline(always)]
 fn negated_where<S: Simd>(sign: Strip<S>, values: Strip<S>) -> Strip<S> {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(avx2) = sign.simd.level().as_avx2().filter(|_| S::i8s::LEN == 32) {
+        return Strip::load_array(sign.simd, signed_as(avx2, (sign | 1).to_array(), values.to_array()));
+    }
     sign.simd_lt(0).select(-values, values)
 }
 
-/// How sure the XOR of two bits is: `min(a, b) - f(|a - b|) + f(a + b)`, where `f(x) = ln(1 + exp(-x))`.
+#[cfg(target_arch = "x86_64")]
+fearless_simd::kernel!(
+    /// One instruction does what takes three without AVX-512's masks. No byte of `signs` may be zero.
+    #[inline(always)]
+    fn signed_as(avx2: Avx2, signs: [i8; 64], values: [i8; 64]) -> [i8; 64] {
+        use std::arch::x86_64::{__m256i, _mm256_sign_epi8};
+        let (signs, values): ([__m256i; 2], [__m256i; 2]) = (bytemuck::cast(signs), bytemuck::cast(values));
+        bytemuck::cast([_mm256_sign_epi8(values[0], signs[0]), _mm256_sign_epi8(values[1], signs[1])])
+    }
+);
+
+/// How sure the XOR of two bits is: `low - f(high - low) + f(high + low)`, where `f(x) = ln(1 + exp(-x))`.
 #[inline(always)]
-fn combine<S: Simd>(a: u8x64<S>, b: u8x64<S>) -> u8x64<S> {
-    // In sixteenths of a nat, f of x quarter nats is close to max(0, 12 - x).
-    let knee = u8x64::splat(a.token(), 12);
-    let (low, high) = (a.min(b), a.max(b));
-    let sixteenths = knee.saturating_sub(high - low) - knee.saturating_sub(high.saturating_add(low));
-    // Halves round down, or the faint bits of dense constellations would be rounded to silence.
-    low.saturating_sub((sixteenths + 1) >> 2)
+fn combine<S: Simd>(low: u8x64<S>, high: u8x64<S>) -> u8x64<S> {
+    // In sixteenths of a nat, f of x quarter nats is close to max(0, 12 - x). With 13, halves round down: the faint bits
+    // of dense constellations would otherwise be rounded to silence.
+    let sixteenths = u8x64::splat(low.token(), 13).saturating_sub(high - low).min(low + low);
+    low - (sixteenths >> 2)
 }

@@ -24,6 +24,7 @@ type Shuffle = [[u8; VECTOR_BYTES]; WORDS];
 #[derive(Clone, Copy, Debug)]
 pub struct Run {
     pub bits: usize,
+    sizes: [u8; LANES],
     /// For each byte of the words, its place in the run; and the reverse.
     places: Shuffle,
     sources: Shuffle,
@@ -33,7 +34,7 @@ pub struct Run {
 impl Default for Run {
     fn default() -> Self {
         let nowhere = [[u8::MAX; VECTOR_BYTES]; WORDS];
-        Self { bits: 0, places: nowhere, sources: nowhere, staged: Staged::EMPTY }
+        Self { bits: 0, sizes: [0; LANES], places: nowhere, sources: nowhere, staged: Staged::EMPTY }
     }
 }
 
@@ -70,6 +71,9 @@ const fn byte_of(lane: usize, bit: usize) -> usize {
 impl Run {
     /// Orders cells of these `sizes`: in rounds, each taking one bit from every cell that has any left.
     pub fn arrange(&mut self, sizes: &[u8; LANES]) {
+        if std::mem::replace(&mut self.sizes, *sizes) == *sizes {
+            return;
+        }
         let most = usize::from(sizes.iter().copied().max().unwrap_or(0));
         let lanes: [usize; LANES] = std::array::from_fn(|turn| turn * LANE_STRIDE % LANES);
         let mut next_bits: [u8; LANES] = std::array::from_fn(|turn| 2 * turn as u8 % sizes[lanes[turn]].max(1));
