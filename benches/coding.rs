@@ -15,7 +15,7 @@ use tonefill::internals::coding::{Code, CodeRate, Coding, Decoder, Encoder, scra
 const BLOCK_BYTES: usize = 200_000;
 const HEADER_BYTES: usize = 12;
 
-/// Where BPSK in white noise loses two or three LDPC codewords in a thousand, as a link does at its target.
+/// Where BPSK in white noise loses one to three LDPC codewords in a thousand, as a link does at its target.
 fn working_eb_n0_db(rate: CodeRate) -> f32 {
     match rate {
         CodeRate::Half => 1.02,

@@ -26,7 +26,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     match &std::env::args().skip(1).collect::<Vec<_>>()[..] {
         [task] if task == "codes" => {
             let viterbi = time_decoder(Coding { code: Code::Conv, rate: CodeRate::Half }, VITERBI_BLOCK_BYTES, 3.0);
-            // The threshold, where about two codewords in a thousand are lost. The link stays a little above it.
+            // The threshold, where about one codeword in a thousand is lost. The link stays a little above it.
             let ldpc = time_decoder(Coding { code: Code::Ldpc, rate: CodeRate::ThreeQuarters }, LDPC_BLOCK_BYTES, 2.42);
             Ok(writeln!(std::io::stdout(), "{viterbi}\n{ldpc}")?)
         }
