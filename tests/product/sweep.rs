@@ -97,6 +97,7 @@ fn ideal_models_meet_known_figures() {
         ("h3-vblast --set snr_db=16", "V-BLAST, loaded", "goodput", 6.03, 0.25),
         ("ubaa-piazzo --set ber=1e-3", "UBAA", "power_db", 8.61, 0.5),
         ("detection-order --set mean_bits=2", "Weakest first", "power_db", 6.29, 0.5),
+        ("subset-groups --set eb_n0_db=6.4", "Groups of layers", "ber", 1e-2, 3.5e-3),
         ("multiuser-users --set users=2", "Lagrange", "eb_n0_db", 3.51, 0.5),
         ("multiuser-aged --set correlation=0.8", "Two users", "ber", 2.2e-3, 4e-4),
         ("partial-knowledge --set correlation=0.7", "4x4, QPSK", "ber", 6.5e-4, 1.5e-4),
