@@ -16,6 +16,7 @@ const BLOCK_BYTES: usize = 200_000;
 const HEADER_BYTES: usize = 12;
 
 /// Where BPSK in white noise loses one to three LDPC codewords in a thousand, as a link does at its target.
+#[expect(clippy::approx_constant, reason = "one threshold happens to be near pi")]
 fn working_eb_n0_db(rate: CodeRate) -> f32 {
     match rate {
         CodeRate::Half => 1.02,
