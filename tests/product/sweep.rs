@@ -164,6 +164,7 @@ fn a_bad_experiment_is_refused_with_its_cause() {
         folder.run("sweep bad.toml").ends_with(2, &["bad.toml", cause]);
     }
     folder.run("sweep wsfx").ends_with(2, &["Did you mean `wsfc`"]);
+    folder.run("sweep ubaa-piazzo --set rank=layer-of-best-tones").ends_with(2, &["needs `kept`"]);
     folder.run("sweep qpsk.toml --shard 4/3").ends_with(2, &["I/N"]);
     folder.run("sweep link-goodput --set phy.txx=1").ends_with(2, &["phy.tx"]);
     assert!(!folder.path("results").exists());

@@ -84,13 +84,17 @@ pub fn build(keys: &mut Keys) -> Result<Box<dyn Model>, String> {
     let paths = keys.count("paths", 1..=64)?.unwrap_or(3) as u32;
     let decay_samples = keys.number("decay_samples", 0.1..=1e6)?.unwrap_or(1.0);
     let active_tones = keys.count("kept", 1..=tones * antennas.tx)?;
+    let rank = keys.choice("rank")?.unwrap_or(Rank::Harmonic);
+    if rank == Rank::LayerOfBestTones && active_tones.is_none() {
+        return Err("rank: layer-of-best-tones needs `kept`, the number of layers on those tones".into());
+    }
     Ok(Box::new(Uncoded {
         antennas,
         fading: Fading::exponential(paths, decay_samples, tones, tones.next_power_of_two()),
         scheme: keys.choice("scheme")?.unwrap_or(Scheme::Vblast),
         order: keys.choice("order")?.unwrap_or(Order::StrongestFirst),
         loading: loading::Settings { active_tones, ..super::loading_settings(keys, Algorithm::Greedy)? },
-        rank: keys.choice("rank")?.unwrap_or(Rank::Harmonic),
+        rank,
         power: keys.choice("power")?.unwrap_or(Power::Needed),
         table: Table::qam(&[0, 2, 4, 6], super::target_ber(keys)?).map_err(|error| error.to_string())?,
         rate_bits,
