@@ -1,4 +1,4 @@
-//! Compiles our own SoapySDR devices into the program, so that they need no plugin path.
+//! Compiles our own SoapySDR devices into the program, so that they need no plugin path, and what guards it from drivers.
 
 fn main() {
     println!("cargo::rerun-if-changed=soapy");
@@ -21,7 +21,7 @@ fn compile_devices() {
         .cpp(true)
         .std("c++17")
         .includes(headers)
-        .file("soapy/devices.cpp")
+        .files(["soapy/devices.cpp", "soapy/runtime.cpp"])
         // The devices register themselves at start-up. Nothing calls them, so the linker would drop them.
         .link_lib_modifier("+whole-archive")
         .compile("tonefill_devices");

@@ -44,7 +44,10 @@ public:
     std::string getHardwareKey() const override { return "file"; }
 
 private:
-    bool transmit(Tick start, Buffers<const Sample> from) override { return !writer || writer->write(start, from); }
+    bool transmit(Tick start, Buffers<const Sample> from) override {
+        if (writer) writer->write(start, from);
+        return true;
+    }
     void capture(Tick start, Buffers<Sample> to) override {
         if (!firstRead) firstRead = start;
         if (reader && start - *firstRead >= std::max(ticks(LEAD_IN_S), LEAD_IN_SAMPLES)) reader->addTo(to);

@@ -1,94 +1,151 @@
 // Raw files of complex 32-bit floats, with the channels interleaved.
 #pragma once
 
+#include <SoapySDR/Logger.hpp>
+
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/file.h>
+#include <unistd.h>
+
 #include <cerrno>
 #include <cstdio>
 #include <cstring>
 #include <filesystem>
-#include <fstream>
 #include <stdexcept>
 #include <string>
+#include <utility>
 
 #include "cable.hpp"
 
 namespace tonefill {
 
-inline std::runtime_error fileError(const std::string &path) {
-    return std::runtime_error(path + ": " + std::strerror(errno));
+namespace fs = std::filesystem;
+
+inline std::runtime_error fileError(const std::string &path, const std::string &verb = "open") {
+    return std::runtime_error("cannot " + verb + " " + path + ": " + std::strerror(errno));
 }
 
-class SampleReader {
-public:
-    SampleReader(const std::string &path, bool repeats) : file(path, std::ios::binary), repeats(repeats) {
-        // A folder opens like a file, and fails only when it is read.
-        file.peek();
-        if (file.fail()) throw fileError(path);
+struct Descriptor {
+    explicit Descriptor(int number) : number(number) {}
+    Descriptor(const Descriptor &) = delete;
+    ~Descriptor() {
+        if (number >= 0) close(number);
     }
 
-    // Adds the file's next samples to `to`, or nothing once it has ended.
-    void addTo(Buffers<Sample> to, float gain = 1) {
-        interleaved.assign(to.length * to.channels, Sample());
-        size_t filled = read(0, to.channels);
-        for (size_t more = 1; repeats && more > 0 && filled < interleaved.size(); filled += more) {
-            file.clear();
-            file.seekg(0);
-            more = read(filled, to.channels);
+    const int number;
+};
+
+// Nothing here waits without a limit, since the file may be a named pipe.
+class SampleReader {
+public:
+    SampleReader(const std::string &path, bool repeats)
+        : path(path), file(open(path.c_str(), O_RDONLY | O_NONBLOCK | O_CLOEXEC)), repeats(repeats) {
+        if (file.number < 0) throw fileError(path, "read");
+        if (fs::is_directory(path)) throw std::runtime_error(path + ": not a file");
+        if (!isReady(FIRST_WAIT_MS)) {
+            throw std::runtime_error(path + " is a pipe that nothing writes to: start its writer first, or use a file");
         }
-        for (size_t i = 0; i < filled; i++) to.channel[i % to.channels][i / to.channels] += gain * interleaved[i];
+    }
+
+    // Adds the file's next samples to `to`. Once it has ended, and while a pipe has stalled, there are none.
+    void addTo(Buffers<Sample> to, float gain = 1) {
+        const size_t rowBytes = to.channels * sizeof(Sample);
+        size_t filled = bytes.size();
+        bytes.resize(to.length * rowBytes);
+        for (bool mayRewind = repeats; filled < bytes.size() && isReady(hasStalled ? 0 : STALL_MS);) {
+            const ssize_t count = read(file.number, &bytes[filled], bytes.size() - filled);
+            if (count < 0 && errno != EAGAIN && errno != EINTR) throw fileError(path, "read");
+            if (count == 0) filled -= filled % rowBytes;
+            if (count == 0 && (!mayRewind || lseek(file.number, 0, SEEK_SET) != 0)) break;
+            filled += std::max<ssize_t>(count, 0);
+            mayRewind = repeats && count != 0;
+        }
+        hasStalled = filled < bytes.size();
+        const size_t whole = filled - filled % rowBytes;
+        const auto *samples = reinterpret_cast<const Sample *>(bytes.data());
+        for (size_t i = 0; i < whole / sizeof(Sample); i++) {
+            to.channel[i % to.channels][i / to.channels] += gain * samples[i];
+        }
+        bytes.resize(filled);
+        bytes.erase(bytes.begin(), bytes.begin() + whole);
     }
 
 private:
-    size_t read(size_t from, size_t channels) {
-        file.read(reinterpret_cast<char *>(&interleaved[from]), (interleaved.size() - from) * sizeof(Sample));
-        return file.gcount() / sizeof(Sample) / channels * channels;
+    static constexpr int FIRST_WAIT_MS = 2000, STALL_MS = 1000;
+
+    bool isReady(int waitMs) const {
+        pollfd request{file.number, POLLIN, 0};
+        return poll(&request, 1, waitMs) > 0;
     }
 
-    std::ifstream file;
-    bool repeats;
-    std::vector<Sample> interleaved;
+    std::string path;
+    Descriptor file;
+    bool repeats, hasStalled = false;
+    // Between calls, the part of a sample that a pipe has given.
+    std::vector<char> bytes;
 };
 
-// Writes to PATH.partial, and replaces PATH only if some samples were written and none was lost.
+// Writes under a temporary name, and replaces the file only if some samples were written and none was lost.
 class SampleWriter {
 public:
     explicit SampleWriter(const std::string &given)
-        : path(fileBehind(given)), partial(path + ".partial"), file(partial, std::ios::binary) {
-        if (!file) throw fileError(partial);
-        if (std::filesystem::exists(path)) {
-            std::filesystem::permissions(partial, std::filesystem::status(path).permissions());
+        : path(fileBehind(given)), staging(stagingName(path)),
+          file(open(staging.c_str(), O_WRONLY | O_CREAT | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC, 0666)) {
+        if (file.number < 0) throw fileError(path, "write");
+        if (flock(file.number, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
+            throw std::runtime_error(path + ": another run is writing it");
         }
+        // Anything in it is from a run that was killed.
+        if (ftruncate(file.number, 0) != 0) throw fileError(path, "write");
+        if (fs::exists(path)) fs::permissions(staging, fs::status(path).permissions());
     }
 
     ~SampleWriter() {
-        file.close();
-        if (origin < 0) std::remove(partial.c_str());
-        else if (file) std::rename(partial.c_str(), path.c_str());
+        if (hasFailed) return;
+        if (origin >= 0 && fsync(file.number) == 0 && std::rename(staging.c_str(), path.c_str()) == 0) return;
+        if (origin >= 0) SoapySDR::log(SOAPY_SDR_FATAL, fileError(path, "write").what());
+        std::remove(staging.c_str());
     }
 
     // The file begins with the first sample written. Time that is skipped reads as silence.
-    bool write(Tick start, Buffers<const Sample> from) {
+    void write(Tick start, Buffers<const Sample> from) {
         if (origin < 0) origin = start;
         interleaved.resize(from.length * from.channels);
         for (size_t i = 0; i < interleaved.size(); i++) {
             interleaved[i] = from.channel[i % from.channels][i / from.channels];
         }
-        file.seekp((start - origin) * from.channels * sizeof(Sample));
-        file.write(reinterpret_cast<const char *>(interleaved.data()), interleaved.size() * sizeof(Sample));
-        return bool(file.flush());
+        const auto *bytes = reinterpret_cast<const char *>(interleaved.data());
+        const size_t size = interleaved.size() * sizeof(Sample);
+        const off_t offset = (start - origin) * from.channels * sizeof(Sample);
+        for (size_t done = 0; done < size;) {
+            const ssize_t count = pwrite(file.number, bytes + done, size - done, offset + done);
+            if (count < 0) {
+                const auto error = fileError(path, "write");
+                if (!std::exchange(hasFailed, true)) std::remove(staging.c_str());
+                throw error;
+            }
+            done += count;
+        }
     }
 
 private:
     // A link is written through. What is no file would be destroyed by the renaming.
-    static std::string fileBehind(std::filesystem::path path) {
-        namespace fs = std::filesystem;
+    static std::string fileBehind(fs::path path) {
         if (fs::exists(path) && !fs::is_regular_file(path)) throw std::runtime_error(path.string() + ": not a file");
         while (fs::is_symlink(path)) path = path.parent_path() / fs::read_symlink(path);
         return path;
     }
 
-    std::string path, partial;
-    std::ofstream file;
+    // A name may have 255 bytes, so a long one is cut.
+    static std::string stagingName(const fs::path &path) {
+        return path.parent_path() / (path.filename().string().substr(0, 240) + ".tonefill-0.tmp");
+    }
+
+    std::string path, staging;
+    Descriptor file;
     Tick origin = -1;
+    bool hasFailed = false;
     std::vector<Sample> interleaved;
 };
 

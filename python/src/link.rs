@@ -70,6 +70,10 @@ impl Station {
         self.0.with(py, |station| station.write(data).map(|()| is_last.then(|| station.end_stream())).map(drop))
     }
 
+    fn try_write(&self, py: Python, data: &[u8]) -> PyResult<usize> {
+        self.0.with(py, |station| station.try_write(data))
+    }
+
     fn read(&self, py: Python) -> PyResult<Vec<u8>> {
         self.0.with(py, |station| Ok(station.read()))
     }

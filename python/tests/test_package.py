@@ -201,3 +201,28 @@ def test_the_example_and_the_tutorial_run():
         blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
         assert blocks
         subprocess.run([sys.executable, "-c", "\n".join(blocks)], check=True)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: tf.Channel(np.eye(2)),
+        lambda: tf.Link(np.eye(2), seconds=1),
+        lambda: tf.Station(np.eye(2), seed=1),
+        lambda: tf.modulate(b"", np.eye(2)),
+        lambda: tf.demodulate(np.zeros((2, 9), complex), np.eye(2)),
+        lambda: tf.Config(np.eye(2)),
+        lambda: tf.Config(None, np.eye(2)),
+        lambda: tf.Channel().apply([[1j, 1j], [1j]]),
+        lambda: tf.most_bits("greedy", [[1, 2], [3]], tf.Table.qam(), 1),
+    ],
+)
+def test_an_array_in_the_wrong_place_or_shape_is_our_own_error(call):
+    with pytest.raises(tf.BadInput):
+        call()
+
+
+def test_try_write_pushes_back_and_write_does_not():
+    station = tf.Station(tf.Config({"link.role": "a"}), seed=1)
+    assert [station.try_write(bytes(3 << 20)) for _ in range(3)] == [3 << 20, 1 << 20, 0]
+    station.write(bytes(1 << 20))

@@ -31,7 +31,7 @@ class Link(Iterator[Frame]):
         self, config: Config | None = None, *, seconds: float, seed: int = 1, loading: LoadingFunction | None = None
     ) -> None:
         algorithm = None if loading is None else for_native(loading)
-        self._native = _native.Link((config or Config())._native, seed, seconds, algorithm)
+        self._native = _native.Link(_types.native(config), seed, seconds, algorithm)
         self._frames: deque[Frame] = deque()
         self._summary: Summary | None = None
 
@@ -61,11 +61,15 @@ class Station:
     """
 
     def __init__(self, config: Config, *, seed: int, loading: LoadingFunction | None = None) -> None:
-        self._native = _native.Station(config._native, seed, None if loading is None else for_native(loading))
+        self._native = _native.Station(_types.native(config), seed, None if loading is None else for_native(loading))
 
     def write(self, data: bytes | bytearray | memoryview, *, end: bool = False) -> None:
-        """Queues bytes to send. `end` says that they are the last, so that the far end can check the whole."""
+        """Queues all the bytes to send. `end` says that they are the last, so that the far end can check the whole."""
         self._native.write(bytes(memoryview(data)), end)
+
+    def try_write(self, data: bytes | bytearray | memoryview) -> int:
+        """Queues as many of the bytes as there is room for, and returns their number. With 4 MiB waiting, it is 0."""
+        return self._native.try_write(bytes(memoryview(data)))
 
     def read(self) -> bytes:
         """Takes the bytes that have arrived, in order."""

@@ -9,17 +9,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._errors import BadInput
+from ._types import as_array
 
 
 def _bits(values: ArrayLike) -> NDArray[np.uint8]:
-    array = np.asarray(values)
+    array = as_array("bits", values)
     if array.dtype.kind not in "iuf" or not np.all((array >= 0) & (array <= 16) & (array == np.round(array))):
         raise BadInput("bits must be whole numbers from 0 to 16")
     return array.astype(np.uint8)
 
 
 def _reals(name: str, values: ArrayLike) -> NDArray[np.float64]:
-    array = np.asarray(values)
+    array = as_array(name, values)
     if array.dtype.kind not in "iuf":
         raise BadInput(f"{name} must be real and linear, not {array.dtype}")
     return array.astype(np.float64)

@@ -11,13 +11,13 @@ def modulate(
     data: bytes | bytearray | memoryview, config: Config | None = None, *, seed: int = 1
 ) -> NDArray[np.complex64]:
     """The samples that `tonefill tx` writes for a file of these bytes, with the robust loading 0."""
-    modulator = _native.Modulator((config or Config())._native, bytes(memoryview(data)), seed)
+    modulator = _native.Modulator(_types.native(config), bytes(memoryview(data)), seed)
     return np.concatenate([_types.block(frame).samples for frame in iter(modulator.next_frame, None)], axis=1)
 
 
 def _receive(samples: ArrayLike, config: Config | None, frames: list[Frame] | None) -> _native.Demodulator:
     array = _types.antennas(samples)
-    demodulator = _native.Demodulator((config or Config()).with_keys({"phy.rx": len(array)})._native)
+    demodulator = _native.Demodulator(_types.native(config).with_all([f"phy.rx={len(array)}"]))
     for _, rows in _types.pieces(array):
         heard = demodulator.receive(rows)
         if frames is not None:
@@ -41,7 +41,7 @@ class Channel:
     """One direction of the emulated air, as the `channel` keys describe it. A seed repeats it exactly."""
 
     def __init__(self, config: Config | None = None, *, seed: int = 1) -> None:
-        self._native = _native.Channel((config or Config())._native, seed)
+        self._native = _native.Channel(_types.native(config), seed)
 
     def apply(self, samples: ArrayLike) -> NDArray[np.complex64]:
         """What is received of these samples. Time goes on from the last call, and so do the echoes."""

@@ -28,10 +28,13 @@ class Config:
         flowgraph: str | PathLike[str] | Mapping[str, object] | None = None,
         keys: Mapping[str, object] | None = None,
     ) -> None:
+        if not isinstance(flowgraph, str | PathLike | Mapping | None):
+            raise BadInput(f"a flowgraph is a name, a path or a mapping of keys, not {type(flowgraph).__name__}")
+        overrides = [] if keys is None else _overrides(keys)
         if isinstance(flowgraph, Mapping):
-            keys = {**flowgraph, **(keys or {})}
+            overrides = _overrides(flowgraph) + overrides
             flowgraph = None
-        self._native = _native.Config(flowgraph).with_all(_overrides(keys or {}))
+        self._native = _native.Config(flowgraph).with_all(overrides)
 
     def with_keys(self, keys: Mapping[str, object]) -> "Config":
         """A copy with these keys changed."""
@@ -44,7 +47,18 @@ class Config:
         return self._native.sample_rate_hz()
 
 
+def native(config: Config | None) -> _native.Config:
+    """The default configuration stands in for None."""
+    if not isinstance(config, Config | None):
+        hint = ". A matrix becomes a channel as a trace: see channel.trace" if isinstance(config, np.ndarray) else ""
+        raise BadInput(f"config must be a tonefill.Config, not {type(config).__name__}{hint}")
+    return (config or Config())._native
+
+
 def _overrides(keys: Mapping[str, object]) -> list[str]:
+    if not isinstance(keys, Mapping):
+        raise BadInput(f"keys must be a mapping of names to values, not {type(keys).__name__}")
+
     def text(value: object) -> str:
         if isinstance(value, list | tuple | range | np.ndarray):
             return f"[{', '.join(map(text, value))}]"
@@ -65,8 +79,15 @@ def block(native: tuple[int, int, bytearray]) -> Block:
     return Block(start_sample, np.frombuffer(data, np.complex64).reshape(antennas, len(data) // 8 // antennas))
 
 
+def as_array(name: str, values: ArrayLike) -> NDArray[Any]:
+    try:
+        return np.asarray(values)
+    except ValueError as cause:
+        raise BadInput(f"{name} must make an array, with every row equally long") from cause
+
+
 def antennas(samples: ArrayLike) -> NDArray[np.complex64]:
-    array = np.atleast_2d(np.asarray(samples))
+    array = np.atleast_2d(as_array("samples", samples))
     if array.dtype.kind not in "cf" or array.ndim != 2 or not 1 <= len(array) <= 4:
         raise BadInput(f"samples must be complex and shaped [antenna, time], not {array.dtype} of shape {array.shape}")
     return array.astype(np.complex64, copy=False)

@@ -1,17 +1,19 @@
 //! The crate's one error type, sorted by what the user should do about it.
 
+use super::text::printable;
+
 /// Why something could not be done. The message names the file or key, and the cause.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// The usage or the input is wrong, and would be again.
-    #[error("{0}")]
+    #[error("{}", printable(.0))]
     BadInput(String),
     /// The input was sound but the work failed: a full disk, an unplugged radio.
-    #[error("{0}")]
+    #[error("{}", printable(.0))]
     Failed(String),
     /// Some of the data did not arrive.
-    #[error("{0}")]
+    #[error("{}", printable(.0))]
     Incomplete(String),
 }
 

@@ -1,19 +1,28 @@
 //! Output that takes its final name only once it is whole, so a failed run damages nothing.
 
-use std::fs::{self, File};
+use std::ffi::OsStr;
+use std::fs::{self, File, TryLockError};
 use std::io::{self, Seek, Write};
 use std::os::fd::AsFd;
+use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileTypeExt, MetadataExt, OpenOptionsExt, fchown};
 use std::path::{Path, PathBuf};
 
-use rustix::fs::{Access, PROC_SUPER_MAGIC};
+use rustix::fs::{Access, OFlags, PROC_SUPER_MAGIC};
 
 use super::{Error, Result};
 
 /// As many as the kernel follows.
 const MAX_LINKS: usize = 40;
+const MAX_NAME_BYTES: usize = 255;
+/// So many temporary names are always checked for abandoned files. Later ones are checked until one is unused.
+const USUAL_WRITERS: usize = 8;
+/// How many runs may write one file at once.
+const MAX_WRITERS: usize = 1000;
 
 /// A file written under a temporary name beside its destination. Dropping it removes it.
+///
+/// It is locked while it is open, which tells it from one that a killed run has left.
 ///
 /// It writes through symbolic links, and a file that it replaces keeps its mode and owner.
 #[derive(Debug)]
@@ -81,7 +90,13 @@ impl StagedFile {
 
     fn rename(&mut self, staging: &Path, target: &Path) -> io::Result<()> {
         inherit_access(&self.file, target);
-        fs::rename(staging, target).map(|()| self.staging = None)
+        // Otherwise a power cut could leave the name to an empty file, and the old one gone.
+        self.file.sync_all()?;
+        fs::rename(staging, target)?;
+        self.staging = None;
+        // A folder that may be written need not be readable, and not every file system can sync one.
+        File::open(folder_of(target)).and_then(|folder| folder.sync_all()).ok();
+        Ok(())
     }
 
     fn copy_to(mut self, path: &Path) -> Result<()> {
@@ -111,18 +126,60 @@ fn open(destination: &Path) -> io::Result<(File, Option<PathBuf>)> {
     let Some(target) = replaceable_target(destination)? else {
         return Ok((File::options().write(true).append(destination.is_file()).open(destination)?, None));
     };
-    let replaces = target.exists();
+    // This also refuses a name that is too long, before any work is done.
+    let replaces = target.try_exists()?;
+    if target.as_os_str().as_bytes().ends_with(b"/") {
+        return Err(io::ErrorKind::IsADirectory.into());
+    }
     if replaces {
         // Renaming asks only for the folder's permission, and would get round a write-protected file.
         rustix::fs::access(&target, Access::WRITE_OK)?;
     }
-    let mut staging = target.clone().into_os_string();
-    staging.push(format!(".{}.tmp", std::process::id()));
-    fs::remove_file(&staging).ok();
+    let names = || (0..MAX_WRITERS).map(|number| with_suffix(&target, &format!(".tonefill-{number}.tmp")));
+    let left = names().enumerate().take_while(|(number, name)| *number < USUAL_WRITERS || name.is_file());
+    left.for_each(|(_, name)| remove_if_abandoned(&name));
     let mode = if replaces { 0o600 } else { 0o666 };
-    let file = File::options().read(true).write(true).create_new(true).mode(mode).open(&staging)?;
-    inherit_access(&file, &target);
-    Ok((file, Some(staging.into())))
+    for staging in names() {
+        match File::options().read(true).write(true).create_new(true).mode(mode).open(&staging) {
+            Err(cause) if cause.kind() != io::ErrorKind::AlreadyExists => return Err(cause),
+            // Some cluster file systems have no locks, and must still work.
+            Ok(file) if !matches!(file.try_lock(), Err(TryLockError::WouldBlock)) && has_name(&file, &staging) => {
+                inherit_access(&file, &target);
+                return Ok((file, Some(staging)));
+            }
+            _ => {}
+        }
+    }
+    Err(io::Error::other("too many of its temporary files, *.tonefill-N.tmp, are in the way"))
+}
+
+fn remove_if_abandoned(staging: &Path) {
+    let opened =
+        File::options().write(true).custom_flags((OFlags::NOFOLLOW | OFlags::NONBLOCK).bits() as i32).open(staging);
+    if let Ok(file) = opened
+        && file.try_lock().is_ok()
+        && has_name(&file, staging)
+    {
+        fs::remove_file(staging).ok();
+    }
+}
+
+/// Another run may have taken the name between its being opened and locked.
+fn has_name(file: &File, path: &Path) -> bool {
+    let inode = |about: io::Result<fs::Metadata>| about.ok().map(|about| about.ino());
+    inode(file.metadata()) == inode(fs::symlink_metadata(path))
+}
+
+/// `path` with `suffix` after its name. A name that leaves no room for it is shortened, and ends in its own CRC.
+pub fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
+    let name = path.file_name().unwrap_or_default().as_bytes();
+    let mut ending = suffix.to_owned();
+    let mut kept = name.len();
+    if kept + suffix.len() > MAX_NAME_BYTES {
+        ending = format!("-{:08x}{suffix}", crc32fast::hash(name));
+        kept = (1..=MAX_NAME_BYTES - ending.len()).rfind(|&at| name[at] & 0xc0 != 0x80).unwrap_or(0);
+    }
+    path.with_file_name(OsStr::from_bytes(&[&name[..kept], ending.as_bytes()].concat()))
 }
 
 fn standard_output() -> io::Result<File> {

@@ -1,7 +1,8 @@
 //! `tonefill bench`
 
-use super::options::FlowgraphOptions;
+use super::options::{FlowgraphOptions, warn};
 use crate::base::Result;
+use crate::flowgraph::Reading;
 use crate::pipeline::bench;
 use crate::ui::{self, Progress};
 
@@ -18,8 +19,10 @@ pub struct Bench {
 
 impl Bench {
     pub fn execute(self) -> Result<()> {
-        let flowgraph =
-            self.options.load_for("bench", &["traffic.", "radio.device", "radio.record", "phy.decode_threads"])?;
+        let flowgraph = bench::emulated(&self.options.flowgraph.load_quietly()?);
+        let unread = ["traffic.", "radio.", "phy.decode_threads", "link.role", "link.feedback", "link.give_up_s"];
+        let read = ["radio.calibration", "link.feedback_delay", "link.feedback_loss"];
+        warn(&flowgraph, &Reading::all("bench").but(&unread).and(&read));
         let progress = Progress::new("measuring", Some(bench::TRIALS as u64 * STEPS_PER_TRIAL));
         let show = |trials: f64| progress.move_to((trials * STEPS_PER_TRIAL as f64) as u64);
         let findings = bench::measure(&flowgraph, self.options.seed, &show)?;

@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 
 use super::ending;
-use super::options::FlowgraphOptions;
+use super::options::{FlowgraphOptions, TONE_PLAN, warn};
 use crate::base::staged_file::StagedFile;
 use crate::base::{Error, Result};
 use crate::calibrate::front_end;
-use crate::flowgraph::{Calibration, Chain, Flowgraph};
+use crate::flowgraph::{Calibration, Chain, Flowgraph, Reading};
+use crate::link::Role;
 use crate::ui::{self, Progress};
 
 const FOLDER: &str = "calibration";
@@ -31,8 +32,15 @@ pub struct Calibrate {
 impl Calibrate {
     pub fn execute(mut self) -> Result<()> {
         // The profile that the flowgraph names may be the one that is about to be made.
-        self.options.flowgraph.overrides.push("radio.calibration=none".into());
-        let (flowgraph, stop) = (cabled(self.options.load()?)?, ending::stop_flag()?);
+        let overrides = &mut self.options.flowgraph.overrides;
+        if overrides.iter().any(|given| given.trim_start().starts_with("radio.calibration")) {
+            tracing::warn!("--set radio.calibration has no effect: `calibrate` measures the radio with no profile");
+        }
+        overrides.push("radio.calibration=none".into());
+        let (mut flowgraph, stop) = (cabled(self.options.flowgraph.load_quietly()?)?, ending::stop_flag()?);
+        flowgraph.link.role = Role::Loopback;
+        let read = ["phy.sample_rate", "phy.tx", "phy.rx", "phy.backoff_db", "phy.simd", "channel.", "radio."];
+        warn(&flowgraph, &Reading::only("calibrate", TONE_PLAN).and(&read).but(&["radio.record"]));
         let uses = flowgraph.file_uses().opens_radio(&flowgraph);
         let path = self.out.clone().unwrap_or_else(|| default_path(&flowgraph.radio.device));
         match self.out {

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use crate::base::text::Unit::Hertz;
-use crate::base::{Error, Result};
+use crate::base::{Error, MAX_ANTENNAS, Result};
 use crate::flowgraph::Flowgraph;
-use crate::radio::sigmf::{Destination, Raw, Reader};
+use crate::radio::sigmf::{Destination, Layout, Raw, Reader};
 
 /// A rate this near to the link's is a radio's rounding, which the receiver tracks as a clock offset.
 const SAME_RATE: f64 = 1e-5;
@@ -17,9 +17,18 @@ pub struct Input {
     #[arg(long = "in", value_name = "FILE", required = true)]
     pub inputs: Vec<PathBuf>,
 
-    /// The format of bare samples, whatever their name: cf32, cf64, cs16 or sc16, cs8, cu8 [default for a pipe: cf32]
+    /// The format of bare samples, whatever their name: cf32, cf64, cs16 or sc16, cs8, cu8, cu16, cs32; with _be after
+    /// it, big-endian [default for a pipe: cf32]
     #[arg(long, value_name = "NAME", value_parser = Raw::named)]
     pub format: Option<Raw>,
+
+    /// The antennas whose samples are interleaved in each bare file [default: 1]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=MAX_ANTENNAS as i64))]
+    pub channels: Option<u8>,
+
+    /// Bytes before the first sample of each bare file, such as a header
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = clap::value_parser!(u64).range(..=1 << 40))]
+    pub skip_bytes: u64,
 }
 
 impl Input {
@@ -27,7 +36,9 @@ impl Input {
     ///
     /// It is resampled to a `phy.sample_rate` that the user gave, and otherwise keeps its own.
     pub fn open(&self, flowgraph: &Flowgraph, overrides: &[String]) -> Result<Reader> {
-        let mut reader = Reader::open_all(&self.inputs, self.format)?;
+        let layout =
+            Layout { format: self.format, channels: self.channels.map(usize::from), skip_bytes: self.skip_bytes };
+        let mut reader = Reader::open_all(&self.inputs, layout)?;
         let (link_hz, offset_hz) = (flowgraph.phy.sample_rate_hz, flowgraph.capture.offset_hz);
         let recorded_hz = flowgraph.capture.sample_rate_hz.or(reader.sample_rate_hz()).unwrap_or(link_hz);
         // A flowgraph's rate is for its live link, and our own recordings are at the rate of theirs.

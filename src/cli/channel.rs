@@ -10,15 +10,14 @@ use super::ending;
 use super::options::FlowgraphOptions;
 use crate::base::{Error, Result, Samples, to_db};
 use crate::channel::{Dimensions, Emulator};
-use crate::flowgraph::Flowgraph;
+use crate::flowgraph::{Flowgraph, Reading};
 use crate::radio::sigmf::{Destination, Raw, Reader, Writer};
 use crate::ui::{self, Progress};
 
 const BLOCK_SAMPLES: usize = 1 << 14;
 /// Silence after the input, in which the last echo dies away.
 const TAIL_SAMPLES: usize = 256;
-const UNREAD: &[&str] =
-    &["mimo.", "loading.", "coding.", "link.", "traffic.", "radio.record", "radio.calibration", "phy.decode_threads"];
+const READ: &[&str] = &["channel.", "capture.", "phy.sample_rate", "phy.rx", "phy.backoff_db", "radio.device"];
 
 /// Pass a recording through the emulated channel
 ///
@@ -53,7 +52,7 @@ struct Passed {
 impl Channel {
     pub fn execute(self) -> Result<()> {
         self.out.iter().for_each(|path| ending::mind_payload(Some(path)));
-        let flowgraph = self.options.load_with_capture("channel", UNREAD)?;
+        let flowgraph = self.options.flowgraph.load(&Reading::only("channel", READ))?;
         if !flowgraph.radio.is_emulator() {
             return Err(flowgraph.refuse("radio.device", "`channel` runs the emulator, so --set radio.device=emulator"));
         }

@@ -5,7 +5,7 @@ use serde_json::{Map, Value, json};
 use super::options::FlowgraphChoice;
 use crate::base::Result;
 use crate::base::text::Unit;
-use crate::flowgraph::{self, Flowgraph, Key};
+use crate::flowgraph::{self, Flowgraph, Key, Reading};
 use crate::ui;
 
 /// Check a flowgraph, and print every key that it would use
@@ -23,9 +23,13 @@ pub struct Check {
 
 impl Check {
     pub fn execute(self) -> Result<()> {
-        let flowgraph = self.flowgraph.load()?;
+        let flowgraph = self.flowgraph.load(&every_key())?;
         ui::print(&if self.json { format!("{}\n", as_json(&flowgraph)) } else { as_toml(&flowgraph) })
     }
+}
+
+fn every_key() -> Reading {
+    Reading::only("check", &[""])
 }
 
 fn keys_in_use<'a>(keys: &'a [Key], flowgraph: &Flowgraph) -> impl Iterator<Item = &'a Key> {
@@ -56,7 +60,7 @@ fn as_json(flowgraph: &Flowgraph) -> Value {
         "data_tones": profile.data_tones().len(),
         "layers": flowgraph.layers(),
         "note": note(flowgraph),
-        "warnings": flowgraph.warnings().collect::<Vec<_>>(),
+        "warnings": Vec::from_iter(flowgraph.warnings(&every_key()).into_iter().map(|(_, warning)| warning)),
     })
 }
 

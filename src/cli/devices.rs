@@ -22,6 +22,7 @@ impl Devices {
         let mut text: String = listings.iter().map(if self.json { json_line } else { table }).collect();
         if !self.json && !listings.iter().any(|listing| listing.real_radio) {
             text += &format!("{} `tonefill doctor` checks this host.\n", radio::host::NO_RADIO);
+            text.extend(radio::host::driver_missed_an_image().then(|| format!("{}.\n", radio::host::GET_UHD_IMAGES)));
         }
         ui::print(&text)
     }

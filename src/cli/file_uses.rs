@@ -1,16 +1,11 @@
 //! The files behind each option, sidecars included.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use crate::base::file_uses::{FileUses, STANDARD_INPUT};
+use crate::base::staged_file::with_suffix;
 use crate::flowgraph::Flowgraph;
 use crate::radio::sigmf;
-
-fn with_partial(path: &Path) -> [PathBuf; 2] {
-    let mut partial = path.as_os_str().to_owned();
-    partial.push(".partial");
-    [path.into(), partial.into()]
-}
 
 impl FileUses {
     pub(super) fn sends(self, path: Option<&Path>) -> Self {
@@ -20,7 +15,7 @@ impl FileUses {
     pub(super) fn receives(self, path: Option<&Path>) -> Self {
         match path {
             Some(path) if path == "-" => self.writes("--receive", [path]),
-            path => self.writes("--receive", path.into_iter().flat_map(with_partial)),
+            path => self.writes("--receive", path.into_iter().flat_map(|it| [it.into(), with_suffix(it, ".partial")])),
         }
     }
 
@@ -54,7 +49,6 @@ impl FileUses {
         if argument("driver").is_none_or(|driver| driver != "tonefill_file") {
             return self;
         }
-        self.reads("rx in radio.device", argument("rx"))
-            .writes("tx in radio.device", argument("tx").into_iter().flat_map(with_partial))
+        self.reads("rx in radio.device", argument("rx")).writes("tx in radio.device", argument("tx"))
     }
 }

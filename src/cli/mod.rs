@@ -81,12 +81,15 @@ impl Command {
 pub fn run_command_line() -> ExitCode {
     let line = CommandLine::parse();
     crate::ui::start_logging();
-    match line.command.unwrap_or(Command::Run(line.run)).execute() {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
+    crate::radio::adopt_drivers();
+    let status = line.command.unwrap_or(Command::Run(line.run)).execute().map_or_else(
+        |error| {
             // Standard error may be a closed pipe, and then there is nobody left to tell.
             writeln!(std::io::stderr(), "tonefill: {error}").ok();
-            ExitCode::from(error.exit_status())
-        }
-    }
+            error.exit_status()
+        },
+        |()| 0,
+    );
+    crate::radio::exit_if_abandoned(status);
+    ExitCode::from(status)
 }

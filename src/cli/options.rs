@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use crate::base::Result;
 use crate::base::text::{self, Unit};
-use crate::flowgraph::{Flowgraph, built_in};
+use crate::flowgraph::{Flowgraph, Reading, built_in};
 
 /// A flowgraph and the changes to it.
 #[derive(Debug, clap::Args)]
@@ -25,13 +25,20 @@ fn list_built_in() -> String {
 }
 
 impl FlowgraphChoice {
-    /// Also logs a warning for each key that would have no effect.
-    pub fn load(&self) -> Result<Flowgraph> {
-        let flowgraph = Flowgraph::load(self.name_or_path.as_deref(), &self.overrides)?;
-        flowgraph.file_uses().check()?;
-        flowgraph.warnings().for_each(|warning| tracing::warn!("{warning}"));
-        Ok(flowgraph)
+    /// Also logs the warnings that a command with this `reading` should give.
+    pub fn load(&self, reading: &Reading) -> Result<Flowgraph> {
+        self.load_quietly().inspect(|flowgraph| warn(flowgraph, reading))
     }
+
+    /// For a command that changes the flowgraph before it knows what is read.
+    pub fn load_quietly(&self) -> Result<Flowgraph> {
+        let flowgraph = Flowgraph::load(self.name_or_path.as_deref(), &self.overrides)?;
+        flowgraph.file_uses().check().and(Ok(flowgraph))
+    }
+}
+
+pub fn warn(flowgraph: &Flowgraph, reading: &Reading) {
+    flowgraph.warnings(reading).into_iter().for_each(|(_, warning)| tracing::warn!("{warning}"));
 }
 
 /// What every command that runs a flowgraph takes.
@@ -49,34 +56,20 @@ pub struct FlowgraphOptions {
     pub json: bool,
 }
 
-impl FlowgraphOptions {
-    pub fn load(&self) -> Result<Flowgraph> {
-        self.load_for("run", &[])
-    }
-
-    /// The same, for a `command` that never reads the keys that begin as `unread` do.
-    pub fn load_for(&self, command: &str, unread: &[&str]) -> Result<Flowgraph> {
-        self.load_with_capture(command, &[unread, &["capture."]].concat())
-    }
-
-    /// The same, for a command that reads a recording.
-    ///
-    /// A flowgraph file serves many commands, so only a `--set` of such a key is warned of.
-    pub fn load_with_capture(&self, command: &str, unread: &[&str]) -> Result<Flowgraph> {
-        let flowgraph = self.flowgraph.load()?;
-        for given in &self.flowgraph.overrides {
-            if unread.iter().any(|start| given.starts_with(start)) {
-                let reason = if given.starts_with("capture.") {
-                    "only `rx` and `channel` read it".into()
-                } else {
-                    format!("`{command}` does not read it")
-                };
-                tracing::warn!("--set {given} has no effect: {reason}");
-            }
-        }
-        Ok(flowgraph)
-    }
-}
+/// The keys that shape a frame's tones.
+pub const TONE_PLAN: &[&str] =
+    &["phy.profile", "phy.fft_size", "phy.prefix_samples", "phy.data_tones", "phy.pilots", "phy.tones_off"];
+/// The keys from which a receiver chooses a loading.
+pub const MODULATION: &[&str] = &[
+    "mimo.scheme",
+    "mimo.users",
+    "mimo.beam",
+    "mimo.wsfc_lag",
+    "loading.",
+    "coding.rate",
+    "link.target_per",
+    "link.margin_db",
+];
 
 /// A time such as `2`, `0.5` or `200ms`.
 pub fn parse_seconds(given: &str) -> Result<f64, String> {

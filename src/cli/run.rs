@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use super::ending;
-use super::options::{FlowgraphOptions, parse_seconds};
+use super::options::{FlowgraphOptions, MODULATION, parse_seconds};
 use crate::base::Result;
+use crate::flowgraph::Reading;
 use crate::pipeline::{self, Monitor};
 use crate::traffic::Files;
 use crate::ui::{self, Mode};
@@ -47,7 +48,8 @@ pub struct Run {
 impl Run {
     pub fn execute(self) -> Result<()> {
         ending::mind_payload(self.receive.as_deref());
-        let flowgraph = self.options.load()?;
+        let overruled = if self.loading.is_some() { MODULATION } else { &[] };
+        let flowgraph = self.options.flowgraph.load(&Reading::all("run").but(overruled))?;
         let uses =
             flowgraph.file_uses().opens_radio(&flowgraph).sends(self.send.as_deref()).reads("--loading", &self.loading);
         let uses = uses

@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use super::capture::Input;
 use super::ending;
-use super::options::FlowgraphOptions;
+use super::options::{FlowgraphOptions, MODULATION, TONE_PLAN};
 use crate::base::{Error, Result};
-use crate::flowgraph::Flowgraph;
+use crate::flowgraph::{Flowgraph, Reading};
 use crate::pipeline::offline::{Job, replayed_keys};
 use crate::radio::sigmf::Reader;
 use crate::radio::sigmf::sidecar::Reports;
@@ -45,8 +45,7 @@ pub struct Rx {
 impl Rx {
     pub fn execute(self) -> Result<()> {
         ending::mind_payload(self.receive.as_deref());
-        let flowgraph =
-            self.options.load_with_capture("rx", &["channel.", "traffic.", "radio.device", "radio.record"])?;
+        let flowgraph = self.options.flowgraph.load(&self.reading())?;
         let recording = self.input.open(&flowgraph, &self.options.flowgraph.overrides)?;
         self.check_files(&flowgraph, &recording)?;
         let reports = self.open_reports()?;
@@ -66,6 +65,15 @@ impl Rx {
         let ended = job.receive((recording, reports), self.receive.as_deref(), self.write_loading.as_deref())?;
         drop(progress);
         ending::conclude(Mode::choose(self.options.json), ended)
+    }
+
+    /// Frames say how they were sent, so the keys of modulation matter only for choosing a loading.
+    fn reading(&self) -> Reading {
+        let phy = ["phy.sample_rate", "phy.estimator", "phy.simd", "phy.decode_threads", "radio.calibration"];
+        let reading =
+            Reading::only("rx", TONE_PLAN).and(&phy).and(&["mimo.filter", "mimo.order", "link.network", "capture."]);
+        let sizes = ["coding.", "link.packet_bytes", "link.frame_symbols", "link.feedback_delay"];
+        if self.write_loading.is_some() { reading.and(MODULATION).and(&sizes) } else { reading }
     }
 
     fn check_files(&self, flowgraph: &Flowgraph, recording: &Reader) -> Result<()> {

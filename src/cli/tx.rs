@@ -4,8 +4,10 @@ use std::path::PathBuf;
 
 use super::capture::fit_destination;
 use super::ending;
-use super::options::FlowgraphOptions;
+use super::options::{FlowgraphOptions, MODULATION, TONE_PLAN, warn};
 use crate::base::Result;
+use crate::coding::Code;
+use crate::flowgraph::{Flowgraph, Reading};
 use crate::pipeline::offline::Job;
 use crate::radio::sigmf::{Destination, Raw};
 use crate::ui::{self, Mode, Progress};
@@ -37,9 +39,9 @@ pub struct Tx {
 impl Tx {
     pub fn execute(self) -> Result<()> {
         self.out.iter().for_each(|path| ending::mind_payload(Some(path)));
-        let unread = ["channel.", "traffic.", "radio.device", "radio.record", "phy.decode_threads"];
-        let (flowgraph, stop) = (self.options.load_for("tx", &unread)?, ending::stop_flag()?);
+        let (flowgraph, stop) = (self.options.flowgraph.load_quietly()?, ending::stop_flag()?);
         let (destination, antennas) = (Destination::choose(&self.out, self.format)?, flowgraph.phy.tx_antennas);
+        warn(&flowgraph, &self.reading(&flowgraph, &destination));
         let flowgraph = fit_destination(flowgraph, &destination, "phy.tx", antennas)?;
         let uses = flowgraph.file_uses().sends(Some(&self.send)).reads("--loading", &self.loading);
         uses.writes("--out", destination.files()).check()?;
@@ -59,5 +61,21 @@ impl Tx {
         let last = job.transmit(&self.send, writer, self.options.seed)?;
         drop(progress);
         ui::summarise(Mode::choose(self.options.json), &last)
+    }
+
+    fn reading(&self, flowgraph: &Flowgraph, destination: &Destination) -> Reading {
+        const ROBUST: &str = "`tx` hears no feedback, so it sends coded QPSK on one layer unless it is given --loading";
+        let phy = ["phy.sample_rate", "phy.tx", "phy.backoff_db", "phy.simd", "radio.calibration"];
+        let reading = Reading::only("tx", TONE_PLAN)
+            .and(&phy)
+            .and(&["link.callsign", "link.network", "link.packet_bytes"])
+            .always(if matches!(destination, Destination::Sigmf(_)) { &["radio.frequency_hz"] } else { &[] });
+        match (&self.loading, flowgraph.link.code) {
+            (Some(_), _) => reading,
+            (None, Code::None) => {
+                reading.and(&["link.frame_symbols"]).overrules(&[MODULATION, &["coding."]].concat(), ROBUST)
+            }
+            (None, _) => reading.and(&["link.frame_symbols", "coding.code"]).overrules(MODULATION, ROBUST),
+        }
     }
 }

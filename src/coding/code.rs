@@ -27,13 +27,13 @@ pub enum CodeRate {
     SevenEighths,
 }
 
-/// The rates that every code has, which are those that a flowgraph can name.
+/// The rates that every code has.
 impl VariantArray for CodeRate {
     const VARIANTS: &[Self] = Self::OF_LDPC.split_at(4).0;
 }
 
 impl VariantNames for CodeRate {
-    const VARIANTS: &[&str] = &["1/2", "2/3", "3/4", "5/6"];
+    const VARIANTS: &[&str] = &["1/2", "2/3", "3/4", "5/6", "7/8"];
 }
 
 impl CodeRate {

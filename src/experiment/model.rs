@@ -56,6 +56,11 @@ pub trait Model: Send + Sync {
         Vec::new()
     }
 
+    /// Each key that was given to no effect, with the warning for it.
+    fn warnings(&self) -> Vec<(&'static str, String)> {
+        Vec::new()
+    }
+
     /// One ratio for each metric. All that is random comes from `seed`.
     fn trial(&self, seed: u64) -> Result<Vec<Ratio>>;
 }

@@ -1,6 +1,6 @@
 //! An experiment, checked and laid out as points and batches of trials.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::path::Path;
 
@@ -11,7 +11,7 @@ use super::keys::{Assignments, Settings};
 use super::model::{Metric, Model};
 use super::{ideal, waveform};
 use crate::base::file_uses::FileUses;
-use crate::base::text::{self, quoted};
+use crate::base::text::{self, one_line, quoted};
 use crate::base::{Error, Result};
 
 const MAX_POINTS: usize = 4096;
@@ -83,9 +83,10 @@ impl Experiment {
                 identity += &format!("{assignments:?}");
                 let place = format!("{} at {} = {}", quoted(&curve.name), file.sweep.key, value.0);
                 let (model, settings) = build(&assignments).map_err(|cause| format!("{place}: {cause}"))?;
-                points.push(Point { curve: index, value: value.0.clone(), model, settings });
+                points.push(Point { curve: index, value: one_line(&value.0), model, settings });
             }
         }
+        warn_of_unread_keys(&points);
         // A flowgraph, trace or profile that has changed makes another experiment.
         let inputs = BTreeSet::from_iter(points.iter().flat_map(|point| point.model.inputs()));
         identity.extend(inputs.iter().map(|path| short_hash(std::fs::read(path).unwrap_or_default())));
@@ -93,14 +94,14 @@ impl Experiment {
         identity.extend(points.iter().filter(|_| !is_ideal).map(|point| format!("{:?}", point.settings)));
         Ok(Self {
             model: file.model.trim().to_lowercase(),
-            legend: file.curves.iter().map(|curve| file.legend(curve)).collect(),
+            legend: file.curves.iter().map(|curve| one_line(&file.legend(curve))).collect(),
             inputs: FileUses::default().reads("the experiment's flowgraph", inputs),
-            title: file.title(&name),
+            title: one_line(&file.title(&name)),
             name,
             is_ideal,
-            key_label: file.sweep.label.unwrap_or_else(|| file.sweep.key.clone()),
-            key: file.sweep.key,
-            curves: file.curves.into_iter().map(|curve| curve.name).collect(),
+            key_label: one_line(file.sweep.label.as_ref().unwrap_or(&file.sweep.key)),
+            key: one_line(&file.sweep.key),
+            curves: file.curves.iter().map(|curve| one_line(&curve.name)).collect(),
             plots: checked_plots(file.plots, points[0].model.metrics())?,
             points,
             trials,
@@ -147,6 +148,16 @@ impl Experiment {
     pub fn trial_seed(&self, trial: u64) -> u64 {
         const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
         self.seed.wrapping_mul(GOLDEN_RATIO).rotate_left(32).wrapping_add(trial)
+    }
+}
+
+/// A key may be given to every curve for the sake of one, so it is warned of only if no point reads it.
+fn warn_of_unread_keys(points: &[Point]) {
+    let by_point = Vec::from_iter(points.iter().map(|point| BTreeMap::from_iter(point.model.warnings())));
+    for (key, warning) in BTreeMap::from_iter(by_point.iter().flatten()) {
+        if points.iter().zip(&by_point).all(|(point, own)| own.contains_key(key) || !point.settings.contains_key(key)) {
+            tracing::warn!("{warning}");
+        }
     }
 }
 

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use super::keys::{Assignments, Settings};
 use super::model::{Metric, Model, Ratio, Scale};
 use crate::base::Result;
-use crate::flowgraph::{self, Flowgraph};
+use crate::flowgraph::{self, Flowgraph, Reading};
+use crate::link::Role;
 use crate::pipeline::{Link, Run, Snapshot, Totals};
 
 pub const NAME: &str = "waveform";
@@ -42,7 +43,7 @@ impl Waveform {
 
     pub fn with(&self, assignments: &Assignments) -> Result<(Box<dyn Model>, Settings), String> {
         let overrides: Vec<String> = assignments.iter().map(|(key, value)| format!("{key}={value}")).collect();
-        let flowgraph = self.flowgraph.with(&overrides).map_err(|error| error.to_string())?;
+        let mut flowgraph = self.flowgraph.with(&overrides).map_err(|error| error.to_string())?;
         if flowgraph.radio.record.is_some() {
             return Err(flowgraph
                 .refuse("radio.record", "a sweep runs many links at once, and records none")
@@ -52,6 +53,8 @@ impl Waveform {
         let mut settings: Settings = keys.map(|key| (key.name, key.value(&flowgraph))).collect();
         settings.insert("air_seconds", self.air_seconds.into());
         settings.extend((self.settle_seconds > 0.0).then(|| ("settle_seconds", self.settle_seconds.into())));
+        // A sweep measures the test pattern, and its trials could not share a socket.
+        flowgraph.traffic = Default::default();
         Ok((Box::new(Self { flowgraph, ..*self }), settings))
     }
 }
@@ -63,6 +66,17 @@ impl Model for Waveform {
 
     fn inputs(&self) -> Vec<PathBuf> {
         self.flowgraph.file_uses().inputs().map(PathBuf::from).collect()
+    }
+
+    fn warnings(&self) -> Vec<(&'static str, String)> {
+        let mut emulated = self.flowgraph.clone();
+        emulated.radio.device = crate::radio::Settings::default().device;
+        let mut reading =
+            Reading::all("sweep").but(&["traffic.", "radio.device", "phy.decode_threads", "link.give_up_s"]);
+        if emulated.link.role.is_one_end() {
+            (emulated.link.role, reading) = (Role::Loopback, reading.but(&["link.role"]));
+        }
+        emulated.warnings(&reading)
     }
 
     fn trial(&self, seed: u64) -> Result<Vec<Ratio>> {

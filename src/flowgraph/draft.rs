@@ -15,6 +15,7 @@ use crate::base::{Error, Result};
 /// The newest version of the file format.
 const VERSION: &str = "1";
 const MAX_FILE_BYTES: u64 = 64 * 1024;
+const OVERRIDE: &str = "--set ";
 
 /// One key's value, and where it was given.
 #[derive(Clone, Debug)]
@@ -57,9 +58,9 @@ impl Draft {
     /// Applies each `KEY=VALUE` in turn. Strings need no quotes.
     pub fn set_all(&mut self, overrides: &[String]) -> Result<()> {
         overrides.iter().try_for_each(|assignment| {
-            let malformed = || refusal("--set ", &format!("{} should be KEY=VALUE", quoted(assignment)));
+            let malformed = || refusal(OVERRIDE, &format!("{} should be KEY=VALUE", quoted(assignment)));
             let (name, value) = assignment.split_once('=').ok_or_else(malformed)?;
-            self.set(name.trim(), unquoted(value.trim()), "--set ")
+            self.set(name.trim(), unquoted(value.trim()), OVERRIDE)
         })
     }
 
@@ -77,6 +78,12 @@ impl Draft {
     /// The key's name, after the place where it was given.
     pub(super) fn cite(&self, name: &str) -> String {
         format!("{}{name}", self.given.get(name).map_or("", |assignment| &assignment.origin))
+    }
+
+    /// The whole `--set KEY=VALUE`, if that is how the key was given.
+    pub(super) fn cite_override(&self, name: &str) -> Option<String> {
+        let assignment = self.given.get(name).filter(|assignment| assignment.origin == OVERRIDE)?;
+        Some(format!("{OVERRIDE}{name}={}", assignment.input.text))
     }
 
     pub(super) fn input(&self, name: &str) -> Option<&Input> {

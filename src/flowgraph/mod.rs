@@ -14,6 +14,7 @@ mod rules;
 mod tests;
 mod tone_plan;
 mod trace_file;
+mod warnings;
 
 use std::path::{Path, PathBuf};
 
@@ -24,6 +25,7 @@ pub use keys::tables;
 pub use one_run::OneRun;
 use tone_plan::TonePlan;
 use trace_file::TraceFile;
+pub use warnings::Reading;
 
 use crate::base::file_uses::FileUses;
 use crate::base::simd::Isa;
@@ -167,15 +169,5 @@ impl Flowgraph {
     pub fn rx_frequency_hz(&self) -> Option<f64> {
         let hears_reverse = self.link.role == link::Role::A && self.link.duplex == link::Duplex::Fdd;
         if hears_reverse { self.radio.reverse_frequency_hz } else { self.radio.frequency_hz }
-    }
-
-    /// A line for each key that was given, but that nothing in this configuration reads, and for a profile that does not fit.
-    pub fn warnings(&self) -> impl Iterator<Item = String> {
-        let unread = keys::KEYS.iter().filter(|key| self.is_given(key.name)).filter_map(|key| {
-            Some(format!("{} has no effect: it is read only with {}", self.draft.cite(key.name), key.unmet_need(self)?))
-        });
-        let misfits = self.calibration.iter().flat_map(|profile| profile.misfits(&self.phy, &self.radio));
-        unread
-            .chain(misfits.map(|misfit| format!("{} was measured with {misfit}", self.draft.cite("radio.calibration"))))
     }
 }

@@ -17,6 +17,8 @@ pub struct OneRun {
     pub record: Option<PathBuf>,
     pub save_trace: Option<PathBuf>,
     pub log_frames: Option<PathBuf>,
+    /// That of `channel.trace`, for the run's output.
+    pub trace_fit_error_db: Option<f64>,
 }
 
 impl Flowgraph {
@@ -24,8 +26,9 @@ impl Flowgraph {
     pub fn for_one_run(self, save_trace: Option<PathBuf>, log_frames: Option<PathBuf>) -> Self {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let threads = self.phy.decode_threads.unwrap_or_else(|| automatic_decode_threads(cores));
+        let (record, trace_fit_error_db) = (self.radio.record.clone(), self.trace_fit_error_db());
         Self {
-            one_run: OneRun { decode_workers: threads - 1, record: self.radio.record.clone(), save_trace, log_frames },
+            one_run: OneRun { decode_workers: threads - 1, record, save_trace, log_frames, trace_fit_error_db },
             ..self
         }
     }

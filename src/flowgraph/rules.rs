@@ -9,9 +9,9 @@ use super::trace_file::TraceFile;
 use crate::base::simd::Isa;
 use crate::base::{Error, MAX_ANTENNAS, Result};
 use crate::channel::{Model, Waveform};
-use crate::coding::Code;
+use crate::coding::{Code, CodeRate, Coding};
 use crate::link::{FeedbackPath, Role};
-use crate::loading::Algorithm;
+use crate::loading::{Algorithm, Loading};
 use crate::mimo::Scheme;
 
 impl Flowgraph {
@@ -118,6 +118,9 @@ impl Flowgraph {
             let cause = format!("{scheme} cancels layers inside a Viterbi decoder, so it needs {}", <&str>::from(code));
             return Err(self.refuse("coding.code", cause));
         }
+        if self.link.code_rate == Some(CodeRate::SevenEighths) && self.link.code != Code::Ldpc {
+            return Err(self.refuse_given(&["coding.rate", "coding.code", "mimo.scheme"], "only ldpc has rate 7/8"));
+        }
         Ok(())
     }
 
@@ -125,6 +128,8 @@ impl Flowgraph {
         let (own, peer) = self.link.feedback_addresses();
         let cause = if own == peer {
             format!("feedback would go from {own} to itself, and not to the far end")
+        } else if own.ip().is_multicast() || peer.ip().is_multicast() {
+            "feedback goes to one far end, and not to a multicast group".into()
         } else if own.is_ipv4() != peer.is_ipv4() || own.ip().is_loopback() && !peer.ip().is_loopback() {
             format!(
                 "feedback leaves from link.feedback_listen, and {own} cannot reach {peer}: give an address that can"
@@ -168,6 +173,13 @@ impl Flowgraph {
     }
 
     fn check_loading(&self) -> Result<()> {
+        let sturdiest = Coding { code: self.link.code, rate: CodeRate::Half };
+        let least_bits =
+            sturdiest.coded_bits(Loading::LEAST_PAYLOAD_BYTES).div_ceil(self.phy.assured_payload_symbols());
+        if self.loading.rate_bits.is_some_and(|bits| bits < least_bits) {
+            let cause = format!("with under {least_bits} bits in a symbol, not even the longest frame holds a packet");
+            return Err(self.refuse("loading.rate", cause));
+        }
         let verdict = self.loading.check(self.phy.profile.data_tones().len(), self.layers());
         // Each reason begins with its key, so the place where that was given goes in front.
         verdict.map_err(|reason| match reason.split_once(": ") {

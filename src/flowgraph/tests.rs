@@ -184,7 +184,7 @@ fn deep_nesting_is_refused() {
 fn a_key_that_nothing_reads_gets_a_warning() {
     let flowgraph = parse("[channel]\nmodel = 'awgn'\ndoppler_hz = 5\nsnr_db = 9").unwrap();
     assert_eq!(
-        flowgraph.warnings().collect::<Vec<_>>(),
+        Vec::from_iter(flowgraph.warnings(&Reading::all("run")).into_iter().map(|(_, warning)| warning)),
         [
             "lab/link.toml:3: channel.doppler_hz has no effect: it is read only with a channel.model other than awgn and trace"
         ]
@@ -197,7 +197,7 @@ fn every_file_in_flowgraphs_is_built_in_and_sound() {
     assert_eq!(files.count(), FLOWGRAPHS.1.len());
     for (name, text) in FLOWGRAPHS.1 {
         let flowgraph = parse(text).unwrap();
-        assert_eq!(flowgraph.warnings().next(), None, "{name}");
+        assert_eq!(flowgraph.warnings(&Reading::all("run")), [], "{name}");
         assert_eq!((flowgraph.radio.frequency_hz, flowgraph.radio.tx_gain_db), (None, None), "{name}");
     }
 }

@@ -9,6 +9,9 @@ use crate::base::{Complex32, Error, Result, Samples};
 use crate::link::{self, FarEnd, FeedbackPath, FrameReport, Setup, Timing};
 use crate::loading::LoadingAlgorithm;
 
+/// Several of the longest frames, so that a writer who tops it up after each block keeps the link full.
+const MOST_QUEUED_BYTES: usize = 4 << 20;
+
 /// One end of a link, with no threads, clocks or I/O. It carries one stream of bytes each way, as `--send` and
 /// `--receive` do, and owns ARQ, feedback, link adaptation and the duplex schedule.
 ///
@@ -48,7 +51,18 @@ impl Station {
         self.station.rx.feedback.set_algorithm(Box::new(algorithm))
     }
 
-    /// Queues bytes to send. It fails once the stream has been [ended](Self::end_stream).
+    /// Queues as many of `bytes` as there is room for, and returns their number. With 4 MiB waiting, it is 0.
+    ///
+    /// Room comes as the link carries them, so offer the rest again after the next [`transmit`](Self::transmit).
+    /// It fails once the stream has been [ended](Self::end_stream).
+    pub fn try_write(&mut self, bytes: &[u8]) -> Result<usize> {
+        let count = bytes.len().min(MOST_QUEUED_BYTES.saturating_sub(self.outgoing.state().bytes.len()));
+        self.write(&bytes[..count]).and(Ok(count))
+    }
+
+    /// Queues all of `bytes` to send, however many wait already.
+    ///
+    /// It fails once the stream has been [ended](Self::end_stream).
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
         let mut stream = self.outgoing.state();
         (!stream.has_ended).then(|| stream.bytes.extend(bytes)).ok_or(Error::BadInput("the stream has ended".into()))

@@ -17,6 +17,7 @@ pub use arq::{ReceiveWindow, packet};
 pub use duplex::Timing;
 pub use settings::{Callsign, Design, Duplex, FeedbackPath, Network, Role, Settings};
 pub use station::{
-    Cell, FarEnd, FrameReport, Observer, Reception, RxHalf, Setup, SideChannel, Station, Step, Tuner, Tuning, TxHalf,
+    Cell, FarEnd, FrameReport, Observer, Reception, RxHalf, Setup, SideChannel, Station, Step, Tuned, Tuner, Tuning,
+    TxHalf,
 };
 pub use stream::{Closing, Digest, Digester, Drops, End, Nothing, Sink, Source};

@@ -46,6 +46,23 @@ pub struct Drops {
     pub at_socket: u64,
 }
 
+/// How often one direction's stream has begun again for a new far end, and how far the old streams had got.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Restarts {
+    pub count: u64,
+    /// Bytes that had crossed in order, which only a file loses, and those that were on their way.
+    pub crossed_bytes: u64,
+    pub pending_bytes: u64,
+}
+
+impl Restarts {
+    pub fn add(&mut self, crossed_bytes: u64, pending_bytes: u64) {
+        self.count += 1;
+        self.crossed_bytes += crossed_bytes;
+        self.pending_bytes += pending_bytes;
+    }
+}
+
 /// Where the bytes to send come from. Its methods run on the sample path, so on a clock they never wait.
 pub trait Source: Send {
     /// Fills the start of `out` with the next bytes and returns their number: 0 if none is ready.
@@ -54,6 +71,11 @@ pub trait Source: Send {
     /// The digest of the whole stream, once every byte has been read. An endless stream never has one.
     fn digest(&self) -> Option<Digest> {
         None
+    }
+
+    /// Sees each byte again once it is acknowledged, and says how many of the user's own bytes that completes.
+    fn count_acknowledged(&mut self, bytes: &[u8]) -> u64 {
+        bytes.len() as u64
     }
 
     /// Begins a new stream, because the far end restarted and has lost its place in this one.
@@ -93,6 +115,11 @@ pub trait Sink: Send {
     /// A sink that needs every byte returns [`Incomplete`](crate::Error::Incomplete) if it lacks any.
     fn finish(&mut self, _length: Option<u64>) -> Result<Option<String>> {
         Ok(None)
+    }
+
+    /// The user's own bytes among all that have been written, if the stream has framing too.
+    fn unframed_bytes(&self) -> Option<u64> {
+        None
     }
 
     fn drops(&self) -> Drops {

@@ -32,7 +32,7 @@ impl Settings {
         } else if !(1..=tones).contains(&self.group_tones) {
             format!("loading.group: a group has 1 to {tones} tones, not {}", self.group_tones)
         } else if algorithm == Fixed && !algorithm.sizes()[1..].contains(&self.fixed_bits) {
-            format!("loading.bits: a tone carries 1 to 10 bits, not {}", self.fixed_bits)
+            format!("loading.bits: a tone carries 1 to 12 bits, not {}", self.fixed_bits)
         } else if algorithm == Fixed && self.layer_margin_db != 0.0 && !self.least_power {
             "loading.layer_margin_db: fixed gives every layer the same bits and power, so it keeps no margin".into()
         } else if self.active_tones.is_some() && !matches!(algorithm, Subset | GroupLambert) {

@@ -39,6 +39,10 @@ pub struct Loading {
 
 impl Loading {
     pub const MAX_FRAME_SYMBOLS: usize = 1024;
+    /// A frame with less room than this carries little but its packet's own header, and perhaps not the stream's digest.
+    pub const LEAST_PAYLOAD_BYTES: usize = 32;
+    /// Where the link chooses the length of a frame, it looks for this much room.
+    pub const USEFUL_PAYLOAD_BYTES: usize = 3 * Self::LEAST_PAYLOAD_BYTES;
     pub const MAX_LAG_TONES: usize = 255;
     pub const PREFIXES: u8 = 7;
     pub const MAX_DRIVE_BACKOFF_DB: u8 = 30;
@@ -132,7 +136,14 @@ impl Loading {
         self.payload_sizer()(symbols)
     }
 
-    /// The same for many lengths, with the bits counted once.
+    /// The length of a full frame, or if that has no room for so many `bytes`, of the shortest that has.
+    pub fn frame_symbols_holding(&self, bytes: usize) -> usize {
+        let payload_bytes = self.payload_sizer();
+        let mut lengths = self.frame_symbols..Self::MAX_FRAME_SYMBOLS;
+        lengths.find(|&symbols| payload_bytes(symbols) >= bytes).unwrap_or(Self::MAX_FRAME_SYMBOLS)
+    }
+
+    /// The same as [`payload_bytes`](Self::payload_bytes) for many lengths, with the bits counted once.
     pub fn payload_sizer(&self) -> impl Fn(usize) -> usize + use<> {
         let ((slots, bits), coding, class_bits) =
             (self.stride(), self.coding, self.is_shaped.then(|| self.class_bits()));

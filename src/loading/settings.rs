@@ -42,6 +42,7 @@ impl Algorithm {
             Self::Piazzo | Self::Ubaa | Self::GroupLambert => &[0, 2, 4, 6],
             Self::Subset => &[0, 2, 4, 6, 8, 10],
             Self::Chow => &[0, 1, 2, 3, 4, 5, 6, 7, 8],
+            Self::Fixed => &[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12],
             _ => &[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10],
         }
     }
@@ -111,6 +112,11 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// Whether the rate follows the margin, rather than being given.
+    pub fn is_adaptive(&self) -> bool {
+        self.rate_bits.is_none() && self.algorithm != Algorithm::Fixed
+    }
+
     /// What these settings ask for, when `power` is there to be spent.
     pub fn goal(&self, power: f64) -> Goal {
         match self.rate_bits {

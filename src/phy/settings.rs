@@ -8,6 +8,7 @@ use strum::{EnumString, IntoStaticStr, VariantNames};
 use super::correction::Correction;
 use super::frame::{Layout, Profile, ProfileName};
 use crate::base::{from_db, simd::Isa};
+use crate::loading::Loading;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, EnumString, IntoStaticStr, VariantNames)]
 #[strum(serialize_all = "kebab-case")]
@@ -50,6 +51,12 @@ impl Settings {
     /// Room for the symbols of such a frame.
     pub fn usual_symbols(&self) -> usize {
         self.usual_frame_samples() / self.profile.symbol_samples()
+    }
+
+    /// The payload symbols that any frame has room for, beside a control section and with its longest prefix.
+    pub fn assured_payload_symbols(&self) -> usize {
+        let room_symbols = Layout::bare(&self.profile, self.tx_antennas).room_symbols(Layout::MAX_SAMPLES);
+        (room_symbols / 2).min(Loading::MAX_FRAME_SYMBOLS)
     }
 
     /// An FFT in the instruction set that was chosen. On x86-64, `rustfft` would take AVX whatever that is.

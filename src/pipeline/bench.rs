@@ -83,11 +83,17 @@ fn least_seconds(threads: &[f64], cores: usize) -> f64 {
     threads.iter().copied().fold(threads.iter().sum::<f64>() / cores as f64, f64::max)
 }
 
-/// Runs the trials, and tells `progress` how many are done. No radio, socket or file of the flowgraph is opened.
-pub fn measure(flowgraph: &Flowgraph, seed: u64, progress: &dyn Fn(f64)) -> Result<Findings> {
+/// The link that is measured: one direction on the emulator, which opens no radio, socket or file.
+pub fn emulated(flowgraph: &Flowgraph) -> Flowgraph {
     let mut flowgraph = flowgraph.clone();
     (flowgraph.radio, flowgraph.traffic) = Default::default();
     (flowgraph.link.role, flowgraph.link.feedback) = (Role::Loopback, FeedbackPath::Direct);
+    flowgraph
+}
+
+/// Runs the trials, and tells `progress` how many are done.
+pub fn measure(flowgraph: &Flowgraph, seed: u64, progress: &dyn Fn(f64)) -> Result<Findings> {
+    let flowgraph = emulated(flowgraph);
     let trial = |number: f64| Trial { flowgraph: &flowgraph, seed, number, progress, began: process_cpu_seconds() };
     Ok(Findings {
         cores: std::thread::available_parallelism().map_or(1, usize::from),

@@ -11,7 +11,7 @@ use super::spectrum::Analyser;
 use super::stopwatch::{Stopwatch, process_cpu_seconds};
 use crate::base::{Result, Samples, to_db};
 use crate::flowgraph::{Flowgraph, OneRun};
-use crate::link::{FrameReport, Observer, Reception, RxHalf, Step, Tuner, Tuning};
+use crate::link::{FrameReport, Observer, Reception, RxHalf, Step, Tuner};
 use crate::radio::Gain;
 use crate::radio::sigmf::sidecar::Reports;
 
@@ -20,6 +20,8 @@ pub struct LinkReceiver {
     pub log: Log,
     worker_time: WorkerTime,
     pub sample_rate_hz: f64,
+    trace_fit_error_db: Option<f64>,
+    is_flushed: bool,
     began: Instant,
 }
 
@@ -77,7 +79,9 @@ impl Observer for (Stopwatch, &mut Log) {
 impl LinkReceiver {
     /// With the decoders and the recorders that `one_run` asks for.
     pub fn new(mut rx: RxHalf, flowgraph: &Flowgraph, one_run: &OneRun) -> Result<Self> {
-        let (OneRun { decode_workers, record, save_trace, log_frames }, phy) = (one_run, &flowgraph.phy);
+        let (OneRun { decode_workers, record, save_trace, log_frames, trace_fit_error_db }, phy) =
+            (one_run, &flowgraph.phy);
+        rx.tuner = Tuner::fixed(phy.sample_rate_hz);
         let worker_time = WorkerTime::default();
         if *decode_workers > 0 {
             rx.receiver.payload_decoder = Box::new(DecoderPool::start(phy, decode_workers + 1, &worker_time)?);
@@ -90,14 +94,14 @@ impl LinkReceiver {
             frame_log: log_frames.as_deref().map(|path| FrameLog::start(path, phy)).transpose()?,
             ..Log::default()
         };
-        Ok(Self { rx, log, worker_time, sample_rate_hz: phy.sample_rate_hz, began: Instant::now() })
+        let (sample_rate_hz, trace_fit_error_db) = (phy.sample_rate_hz, *trace_fit_error_db);
+        Ok(Self { rx, log, worker_time, sample_rate_hz, trace_fit_error_db, is_flushed: false, began: Instant::now() })
     }
 
     /// Lets the station move a radio's `gain`, unless the flowgraph fixes it, and its frequency.
-    pub fn control_radio(&mut self, gain: Option<Gain>, flowgraph: &Flowgraph) -> Tuning {
+    pub fn control_radio(&mut self, gain: Option<Gain>, flowgraph: &Flowgraph) {
         let gain = gain.map(|gain| [gain.start_db, gain.min_db, gain.max_db]);
         self.rx.tuner = Tuner::new(self.sample_rate_hz, gain, flowgraph.radio.rx_gain_db.is_none());
-        self.rx.tuner.wanted
     }
 
     /// Carries out what there is for a receiver in `command`.
@@ -116,15 +120,24 @@ impl LinkReceiver {
     pub fn receive(&mut self, start_sample: u64, block: &Samples) -> Result<()> {
         if let Some(recorder) = &mut self.log.recorder {
             recorder.mark_gap(self.rx.gap_before(start_sample))?;
+            recorder.mark_tuning(self.rx.tuner.taken())?;
         }
         self.rx.receive(start_sample, block, &mut (Stopwatch::start(), &mut self.log))
     }
 
-    /// Makes the best of a frame that was cut off, ends the stream and saves what was recorded.
+    /// Makes the best of a frame that was cut off. No samples may follow.
+    pub fn flush(&mut self) -> Result<()> {
+        match std::mem::replace(&mut self.is_flushed, true) {
+            true => Ok(()),
+            false => self.rx.bridge(u64::MAX, &mut (Stopwatch::start(), &mut self.log)),
+        }
+    }
+
+    /// Flushes, ends the stream and saves what was recorded.
     ///
     /// It is an error if bytes are missing from a file. Otherwise it gives any note for the summary.
     pub fn finish(&mut self) -> Result<Option<String>> {
-        let decoded = self.rx.bridge(u64::MAX, &mut (Stopwatch::start(), &mut self.log));
+        let decoded = self.flush();
         let recorded = self.log.recorder.take().map_or(Ok(()), Recorder::finish);
         let traced = self.log.trace.take().map_or(Ok(()), TraceRecorder::finish);
         let logged = self.log.frame_log.take().map_or(Ok(()), FrameLog::finish);
@@ -136,7 +149,7 @@ impl LinkReceiver {
         snapshot.totals =
             Totals { air_samples: self.rx.received().end - self.rx.received().start, ..Totals::default() };
         self.add_totals(&mut snapshot.totals);
-        snapshot.sample_rate_hz = self.sample_rate_hz;
+        (snapshot.sample_rate_hz, snapshot.trace_fit_error_db) = (self.sample_rate_hz, self.trace_fit_error_db);
         (snapshot.wall_seconds, snapshot.cpu_seconds) = (self.began.elapsed().as_secs_f64(), process_cpu_seconds());
         self.rx.describe_cells(&mut snapshot.tones);
 
@@ -144,16 +157,15 @@ impl LinkReceiver {
         (snapshot.is_held_up, snapshot.is_complete) = (window.is_held_up(), window.is_complete());
         snapshot.other_network = receiver.acquisition.counts.other_network;
         snapshot.snr_db = last_header.map(|_| to_db(receiver.channel().snr.max(1e-3).into()));
-        snapshot.carrier_offset_hz = last_header
-            .map(|_| receiver.carrier_offset() * self.sample_rate_hz + tuner.wanted.offset_hz.unwrap_or(0.0));
+        snapshot.carrier_offset_hz = last_header.map(|_| tuner.carrier_offset_hz(receiver.carrier_offset()));
         snapshot.radio = RadioView {
             spectrum: self.log.analyser.as_mut().map(Analyser::take).unwrap_or_default(),
             is_rx_gain_automatic: tuner.is_gain_automatic,
             tx_gain_db: None,
-            retuned_hz: tuner.wanted.offset_hz.unwrap_or(0.0),
+            retuned_hz: tuner.taken().offset_hz.unwrap_or(0.0),
             peer_callsign: *peer_callsign,
         };
-        snapshot.rx_gain_db = tuner.wanted.gain_db;
+        snapshot.rx_gain_db = tuner.taken().gain_db;
         snapshot.has_interference = last_header.is_some() && receiver.channel().interference.is_present();
         snapshot.clock_offset_ppm = last_header.map(|_| receiver.clock_offset_ppm());
         let rate_control = feedback.rate_control.as_ref().filter(|_| last_header.is_some());
@@ -177,7 +189,8 @@ impl LinkReceiver {
         totals.packets_sent += sent;
         totals.packets_lost += lost;
         totals.packets_repeated += audit.as_ref().map_or(0, |audit| audit.repeats);
-        totals.bytes_delivered += window.bytes_delivered;
+        totals.bytes_delivered += window.sink.unframed_bytes().unwrap_or(window.bytes_delivered);
+        totals.stream_bytes_delivered += window.bytes_delivered;
         totals.drops.in_queues += drops.in_queues;
         totals.drops.at_socket += drops.at_socket;
         totals.preambles += sync.preambles;

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use crate::base::{Error, Result, text};
+use crate::loading::Loading;
 use crate::loading::file::{self, LoadingFile};
 use crate::phy;
 
@@ -16,6 +17,9 @@ pub fn read(path: &Path, phy: &phy::Settings, tx_antennas: Option<usize>) -> Res
         return Err(refuse(format!(
             "it is for {tones} data tones of {fft_size}, but phy.profile has {our_tones} of {our_fft_size}"
         )));
+    }
+    if file.loading.payload_bytes(phy.assured_payload_symbols()) < Loading::LEAST_PAYLOAD_BYTES {
+        return Err(refuse("it has so few bits that not even the longest frame would hold a packet".into()));
     }
     match tx_antennas.filter(|&ours| ours != antennas) {
         Some(ours) => Err(refuse(format!("it is for {antennas} transmit antennas, but phy.tx is {ours}"))),

@@ -4,6 +4,7 @@ pub mod bench;
 mod decoder_pool;
 mod link_receiver;
 mod loading_file;
+mod misreading;
 mod monitor;
 pub mod offline;
 mod pace;

@@ -8,6 +8,7 @@ use std::time::Instant;
 
 use super::link_receiver::LinkReceiver;
 use super::loading_file;
+use super::misreading::better_reading;
 pub use super::recorders::replayed_keys;
 use super::run::Ending;
 use super::snapshot::Snapshot;
@@ -117,7 +118,7 @@ impl Job<'_> {
         let live = reports.as_ref().map(|reports| &reports.header);
         rx.receiver.acquisition.own_station = live.map(|live| live.station);
         rx.corrector.take_if(|_| live.is_some_and(|live| live.calibrated));
-        let one_run = OneRun { record: None, ..self.flowgraph.one_run.clone() };
+        let one_run = OneRun { record: None, trace_fit_error_db: None, ..self.flowgraph.one_run.clone() };
         let mut receiver = LinkReceiver::new(rx, self.flowgraph, &one_run)?;
         receiver.log.replayed = reports;
 
@@ -134,7 +135,19 @@ impl Job<'_> {
             );
         }
         let saved = staged_loading.map_or(Ok(()), |staged| save_loading(&receiver.rx, staged));
-        Ok(Ending::new(last, played.and(saved).and(finished)))
+        let mut outcome = played.and(saved).and(finished);
+        let is_explained = last.totals.unknown_loadings + last.totals.other_network_headers > 0;
+        if let Err(Error::Incomplete(missing)) = &mut outcome
+            && last.totals.packets_received == 0
+            && !is_explained
+            && !self.stop.load(Ordering::Relaxed)
+            && let Some(advice) = better_reading(&recording, self.flowgraph)
+        {
+            *missing += &format!("\nNote: {advice}");
+            last.is_misread = true;
+            last.notes.push(advice);
+        }
+        Ok(Ending::new(last, outcome))
     }
 
     fn play(&self, recording: &mut Reader, receiver: &mut LinkReceiver, reading_seconds: &mut f64) -> Result<()> {

@@ -10,12 +10,14 @@ use crate::radio::RadioEvents;
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Totals {
     pub air_samples: u64,
+    /// The user's own bytes, and those of the stream, which has the framing of datagrams too.
     pub bytes_delivered: u64,
+    pub stream_bytes_delivered: u64,
     /// Bytes that this end sent and the far end has acknowledged.
     pub bytes_acknowledged: u64,
     pub drops: Drops,
     pub frames_sent: u64,
-    /// First transmissions.
+    /// First transmissions, counted once their fate is known.
     pub packets_sent: u64,
     /// First transmissions that did not arrive.
     pub packets_lost: u64,
@@ -101,6 +103,8 @@ pub struct Snapshot {
     /// Whether received bytes wait for the reader or the disk, and whether a whole file has arrived.
     pub is_held_up: bool,
     pub is_complete: bool,
+    /// Whether a capture decodes only when it is read in another way, which a note names.
+    pub is_misread: bool,
     /// That of the last header with another `link.network`.
     pub other_network: u16,
     /// What the summary must tell the user, though it is no error.
@@ -133,6 +137,8 @@ pub struct Snapshot {
     pub tones: Vec<Cell>,
     /// What the emulator is set to, if a [`Command`](super::Command) can change it: SNR in dB, Doppler in Hz.
     pub emulator: Option<(f64, f64)>,
+    /// The power of what the emulator misses of `channel.trace`, over that of the trace.
+    pub trace_fit_error_db: Option<f64>,
 }
 
 impl Totals {

@@ -1,17 +1,12 @@
 //! What a radio needs of its host, and what to do where the host lacks it.
 
 use std::collections::BTreeMap;
-use std::fmt::Debug;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rustix::fs::{Access, access};
 use serde::Serialize;
-use tracing::field::Field;
-use tracing::{Event, Subscriber};
-use tracing_subscriber::filter::LevelFilter;
-use tracing_subscriber::layer::{Context, Layer};
 
 use super::Arguments;
 
@@ -101,7 +96,7 @@ pub fn how_to_install(driver: &str) -> String {
 
 /// What to do about a radio whose driver is there, but does not open it.
 pub(super) fn why_not_opened(arguments: &Arguments) -> String {
-    if DRIVER_MISSED_AN_IMAGE.load(Relaxed) {
+    if driver_missed_an_image() {
         return GET_UHD_IMAGES.into();
     }
     let driver = arguments.get("driver").unwrap_or_default();
@@ -122,20 +117,13 @@ pub(super) fn why_not_opened(arguments: &Arguments) -> String {
 
 static DRIVER_MISSED_AN_IMAGE: AtomicBool = AtomicBool::new(false);
 
-/// A log layer that watches the drivers' warnings. UHD tells of missing firmware only there, and then finds no device.
-pub fn driver_warnings<S>() -> impl Layer<S>
-where
-    S: Subscriber + for<'a> tracing_subscriber::registry::LookupSpan<'a>,
-{
-    struct Watcher;
-    impl<S: Subscriber> Layer<S> for Watcher {
-        fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
-            event.record(&mut |_: &Field, value: &dyn Debug| {
-                DRIVER_MISSED_AN_IMAGE.fetch_or(format!("{value:?}").contains("find path for image"), Relaxed);
-            });
-        }
-    }
-    Watcher.with_filter(LevelFilter::WARN)
+pub fn driver_missed_an_image() -> bool {
+    DRIVER_MISSED_AN_IMAGE.load(Relaxed)
+}
+
+/// UHD tells of missing firmware only in its log, and then finds no device.
+pub(super) fn note_driver_message(line: &str) {
+    DRIVER_MISSED_AN_IMAGE.fetch_or(line.contains("find path for image"), Relaxed);
 }
 
 #[test]

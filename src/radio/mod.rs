@@ -3,6 +3,7 @@
 
 mod air;
 mod arguments;
+pub mod health;
 pub mod host;
 mod listing;
 mod priority;
@@ -21,12 +22,12 @@ pub use listing::{Chains, Listing, Span};
 pub use priority::{HOW_TO_GRANT, ask_for_priority, take_priority};
 pub use request::Request;
 pub use settings::{ChannelList, Settings};
-pub use soapy::library;
+pub use soapy::{adopt_drivers, exit_if_abandoned, library};
 pub use stream::{Gain, Radio, RadioEvents, ReadBack, RxChain, TxChain};
 
 use crate::base::Result;
 
-/// Opens the radio that `request` names, with its receiver running and its transmitter silent.
+/// Opens the radio that `request` names, with its transmitter silent. It streams from the first block that is asked for.
 pub fn open(request: &Request) -> Result<Radio> {
     let radio = open_without_warnings(request)?;
     let ReadBack { channels, not_taken, cautions, .. } = &radio.read_back;

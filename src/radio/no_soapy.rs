@@ -16,6 +16,11 @@ pub fn library() -> Result<Library> {
     Err(how_to_install())
 }
 
+/// This build loads no drivers.
+pub fn adopt_drivers() {}
+
+pub fn exit_if_abandoned(_: u8) {}
+
 fn how_to_install() -> Error {
     Error::BadInput(
         "this build has no SoapySDR support, so it cannot use radios. \

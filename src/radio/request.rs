@@ -21,6 +21,12 @@ pub struct Request {
 }
 
 impl Request {
+    /// The lead on a SoapySDR device.
+    pub(super) fn lead_s(&self) -> f64 {
+        const DEFAULT_LEAD_S: f64 = 0.01;
+        self.radio.lead_s.unwrap_or(DEFAULT_LEAD_S)
+    }
+
     /// Refuses what no device could do, and a real radio that was not told where and how loud to transmit.
     pub fn check(&self) -> Result<()> {
         if self.radio.is_emulator() {

@@ -3,10 +3,13 @@
 //! Time is a count of samples on the receive stream, from any origin.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde::Serialize;
 
+use super::health::Health;
 use crate::base::{Error, Result, Samples};
+use crate::link::{Tuned, Tuning};
 
 /// An open radio. Its halves go to different threads, and dropping them stops transmission.
 pub struct Radio {
@@ -25,6 +28,7 @@ pub struct Radio {
     /// Its top is the gain that the user gave.
     pub tx_gain: Option<Gain>,
     pub read_back: ReadBack,
+    pub health: Arc<Health>,
 }
 
 /// A gain that can be moved while the radio streams, on the device's own scale.
@@ -65,6 +69,8 @@ pub struct RadioEvents {
     pub late_bursts: u64,
     /// Breaks in the receive stream, whether the driver told of them or only its timestamps did.
     pub gaps: u64,
+    /// How often the streams were started again, after an error or silence.
+    pub restarts: u64,
 }
 
 pub trait TxChain: Send {
@@ -82,9 +88,12 @@ pub trait TxChain: Send {
         Ok(())
     }
 
-    /// Moves the gain at once, within [`Radio::tx_gain`], and returns the gain that was set.
-    fn set_gain_db(&mut self, _gain_db: f64) -> Result<f64> {
-        Err(fixed_gain())
+    /// Asks for another gain, within [`Radio::tx_gain`], and does not wait for it.
+    fn set_gain_db(&mut self, _gain_db: f64) {}
+
+    /// The gain that the radio last read back.
+    fn gain_db(&self) -> Option<f64> {
+        None
     }
 
     fn events(&self) -> RadioEvents;
@@ -93,29 +102,17 @@ pub trait TxChain: Send {
 pub trait RxChain: Send {
     /// Replaces `block` with the next unbroken run of samples and returns the time of its first.
     ///
-    /// Gives `None` if nothing came within about 100 ms. After a gap, the time jumps forward.
+    /// Gives `None` if nothing came for a while. After a gap, the time jumps forward. It is an error only if the
+    /// radio is gone.
     fn receive(&mut self, block: &mut Samples) -> Result<Option<u64>>;
 
-    /// Moves the gain at once, within [`Radio::rx_gain`], and returns the gain that was set.
-    /// Samples that the driver already holds were taken with the old one.
-    fn set_gain_db(&mut self, _gain_db: f64) -> Result<f64> {
-        Err(fixed_gain())
-    }
+    /// Asks for another gain, within [`Radio::rx_gain`], or for another receive carrier, and does not wait for it.
+    fn tune(&mut self, wanted: Tuning);
 
-    /// Moves the receive carrier alone to `offset_hz` above where it was opened, and returns the offset that was set.
-    fn retune(&mut self, _offset_hz: f64) -> Result<f64> {
-        Err(fixed_carrier())
-    }
+    /// Samples that the driver already holds may have been taken with an earlier tuning.
+    fn tuned(&self) -> Tuned;
 
     fn events(&self) -> RadioEvents;
-}
-
-pub(super) fn fixed_carrier() -> Error {
-    Error::BadInput("this radio cannot be retuned while it runs".into())
-}
-
-pub(super) fn fixed_gain() -> Error {
-    Error::BadInput("this radio's gain cannot be changed while it runs".into())
 }
 
 /// Stands for the transmitter of a radio that was opened only to receive.

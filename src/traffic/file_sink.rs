@@ -5,7 +5,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use super::coverage::Coverage;
-use crate::base::staged_file::StagedFile;
+use crate::base::staged_file::{StagedFile, with_suffix};
 use crate::base::{Error, Result};
 use crate::link::{Closing, Digest, Digester, End, Sink};
 
@@ -140,7 +140,9 @@ impl Sink for FileSink {
             report +=
                 &format!("; this is the last of {} transmissions, of which none was whole", self.earlier_streams + 1);
         }
-        if let Some(output) = self.output.take().filter(|output| output.staged.is_staged()) {
+        // An earlier run's partial file is worth more than an empty one.
+        let is_wanted = |output: &Output| stream.coverage.end() > 0 || !output.partial_path().exists();
+        if let Some(output) = self.output.take().filter(|output| output.staged.is_staged() && is_wanted(output)) {
             let partial = output.keep_partial(stream.coverage.end().max(believed_length))?;
             report += &format!("; what arrived is in {}", partial.display());
         }
@@ -201,13 +203,16 @@ impl Output {
         self.staged.commit()
     }
 
+    fn partial_path(&self) -> PathBuf {
+        with_suffix(&self.path, ".partial")
+    }
+
     /// Keeps each byte at its offset, and says where.
     fn keep_partial(mut self, length: u64) -> Result<PathBuf> {
-        let mut partial = self.path.clone().into_os_string();
-        partial.push(".partial");
+        let partial = self.partial_path();
         self.flush()?;
         self.with_file(|file| file.set_len(length))?;
-        self.staged.commit_as(partial.as_ref()).map(|()| partial.into())
+        self.staged.commit_as(&partial).map(|()| partial)
     }
 
     fn with_file<T>(&mut self, action: impl FnOnce(&mut std::fs::File) -> io::Result<T>) -> Result<T> {

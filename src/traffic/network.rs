@@ -55,8 +55,9 @@ pub fn serve<P: Port>(settings: &Settings, open: impl FnOnce() -> Result<P> + Se
     opened.recv().map_err(cannot_start)??;
 
     let queue = FairQueue::new(outgoing, Duration::from_secs_f64(settings.queue_ms / 1e3));
-    let source = DatagramSource { queue, worker: worker.clone() };
-    let sink = DatagramSink { queue: incoming, deframer: Deframer::new(P::KIND), next_offset: 0, worker };
+    let source = DatagramSource { queue, acknowledged: Deframer::new(P::KIND), worker: worker.clone() };
+    let deframer = Deframer::new(P::KIND);
+    let sink = DatagramSink { queue: incoming, deframer, next_offset: 0, delivered_bytes: 0, worker };
     Ok((Box::new(source), Box::new(sink)))
 }
 
@@ -153,6 +154,7 @@ async fn give_out(port: &impl Port, from_link: &Consumer, signals: &Signals) {
 
 struct DatagramSource {
     queue: FairQueue,
+    acknowledged: Deframer,
     worker: Arc<Worker>,
 }
 
@@ -166,8 +168,15 @@ impl Source for DatagramSource {
         Ok(count)
     }
 
+    fn count_acknowledged(&mut self, bytes: &[u8]) -> u64 {
+        let mut count = 0;
+        self.acknowledged.feed(bytes, |datagram| count += datagram.len() as u64);
+        count
+    }
+
     fn restart(&mut self) -> Result<()> {
         self.queue.drop_partial_datagram();
+        self.acknowledged.drop_partial_datagram();
         Ok(())
     }
 }
@@ -176,6 +185,7 @@ struct DatagramSink {
     queue: Producer,
     deframer: Deframer,
     next_offset: u64,
+    delivered_bytes: u64,
     worker: Arc<Worker>,
 }
 
@@ -188,6 +198,7 @@ impl Sink for DatagramSink {
         let was_foreign = self.deframer.stray_bytes() > FOREIGN_BYTES;
         self.deframer.feed(bytes, |datagram| {
             if self.queue.push(datagram, 0) {
+                self.delivered_bytes += datagram.len() as u64;
                 self.worker.signals.arrived.notify_one();
             } else {
                 self.worker.signals.dropped_in_queues.fetch_add(1, Relaxed);
@@ -205,6 +216,10 @@ impl Sink for DatagramSink {
         self.deframer.drop_partial_datagram();
         self.next_offset = 0;
         Ok(())
+    }
+
+    fn unframed_bytes(&self) -> Option<u64> {
+        Some(self.delivered_bytes)
     }
 
     fn drops(&self) -> Drops {

@@ -5,6 +5,7 @@ use std::fmt;
 use strum::IntoStaticStr;
 
 use super::interval::Interval;
+use crate::channel::Trace;
 
 /// Under this level there is taken to be nothing but a receiver's own noise.
 const QUIET_DBFS: f64 = -55.0;
@@ -26,6 +27,8 @@ const FRAMES_BEFORE_FEEDBACK: u64 = 40;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr)]
 #[strum(serialize_all = "kebab-case")]
 pub enum Cause {
+    Misread,
+    PoorTraceFit,
     NoSignal,
     Clipping,
     NoPreamble,
@@ -98,6 +101,8 @@ impl Diagnosis {
 impl Cause {
     fn describe(self) -> &'static str {
         match self {
+            Self::Misread => "The capture is not laid out as it says",
+            Self::PoorTraceFit => "The emulator cannot fit channel.trace, and plays long echoes in its place",
             Self::NoSignal => "No signal",
             Self::Clipping => "The receiver is clipping",
             Self::NoPreamble => "Signal but no preamble",
@@ -139,6 +144,8 @@ impl Cause {
 
     fn advice(self) -> &'static str {
         match self {
+            Self::Misread => "Read it with the options that the note names",
+            Self::PoorTraceFit => Trace::POOR_FIT_ADVICE,
             Self::NoSignal => {
                 "Check that the other end is running on this radio.frequency_hz, then the cables, ports and gains"
             }
@@ -188,7 +195,7 @@ fn reception_fault(interval: &Interval) -> Option<Cause> {
     let preambles = interval.count(|totals| totals.preambles);
     let whole = interval.count(|totals| totals.packets_received);
     if whole * MOST_DAMAGED_PER_WHOLE > interval.count(|totals| totals.packets_damaged) {
-        (!any(|totals| totals.bytes_delivered) && !interval.now.is_complete).then_some(Cause::NoDelivery)
+        (!any(|totals| totals.stream_bytes_delivered) && !interval.now.is_complete).then_some(Cause::NoDelivery)
     } else if any(|totals| totals.foreign_headers) {
         Some(Cause::OtherAirFormat)
     } else if any(|totals| totals.unknown_loadings) {
@@ -235,8 +242,13 @@ fn has_signal(interval: &Interval) -> bool {
 
 /// What would make any step of reception fail.
 fn upstream_cause(interval: &Interval) -> Option<Cause> {
-    if interval.count(|totals| totals.foreign_headers + totals.unknown_loadings) > 0 {
+    let is_dead = matches!(reception_fault(interval), Some(Cause::NoPreamble | Cause::OtherProfile | Cause::NoPayload));
+    if interval.now.is_misread {
+        Some(Cause::Misread)
+    } else if interval.count(|totals| totals.foreign_headers + totals.unknown_loadings) > 0 {
         None
+    } else if interval.now.trace_fit_error_db.is_some_and(|error_db| error_db > Trace::POOR_FIT_DB) && is_dead {
+        Some(Cause::PoorTraceFit)
     } else if interval.share_clipped().is_some_and(|share| share > HEAVY_CLIPPING) {
         Some(Cause::Clipping)
     } else {
@@ -294,7 +306,7 @@ mod tests {
         assert_eq!(after(&[DAMAGED]), Some(NoPayload));
         assert_eq!(after(&[|totals| totals.packets_received = 2]), Some(NoPayload));
         assert_eq!(after(&[|totals| totals.feedback_heard = 0]), Some(NoFeedback));
-        assert_eq!(after(&[|totals| totals.bytes_delivered = 0]), Some(NoDelivery));
+        assert_eq!(after(&[|totals| totals.stream_bytes_delivered = 0]), Some(NoDelivery));
         assert_eq!(after(&[IDLE, |totals| totals.neighbour_frames = 9]), Some(OtherPair));
         assert_eq!(after(&[IDLE, NO_HEADERS, |totals| totals.other_network_headers = 9]), Some(OtherNetwork));
     }

@@ -40,6 +40,7 @@ fn totals(seconds: f64) -> Totals {
     Totals {
         air_samples: at(20e6),
         bytes_delivered: at(20e6),
+        stream_bytes_delivered: at(20e6),
         bytes_acknowledged: at(10e6),
         frames_sent: at(1e3),
         packets_sent: at(13e3),

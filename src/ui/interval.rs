@@ -71,9 +71,9 @@ impl<'a> Interval<'a> {
         ratio(self.goodput_bits_per_sample()?, self.capacity_bits_per_sample()?)
     }
 
-    /// Before any repeat. A loss is learnt of after the packet was sent, so a short interval could count too many.
+    /// Before any repeat.
     pub fn share_lost(&self) -> Option<f64> {
-        self.share(|totals| totals.packets_lost, |totals| totals.packets_sent).map(|share| share.min(1.0))
+        self.share(|totals| totals.packets_lost, |totals| totals.packets_sent)
     }
 
     pub fn share_clipped(&self) -> Option<f64> {
@@ -123,12 +123,13 @@ impl<'a> Interval<'a> {
     }
 
     /// Each kind of radio event, by name, and how many there were.
-    pub fn radio_events(&self) -> [(&'static str, u64); 4] {
+    pub fn radio_events(&self) -> [(&'static str, u64); 5] {
         [
             ("overflows", self.count(|totals| totals.radio.overflows)),
             ("underflows", self.count(|totals| totals.radio.underflows)),
             ("late bursts", self.count(|totals| totals.radio.late_bursts)),
             ("gaps", self.count(|totals| totals.radio.gaps)),
+            ("restarts", self.count(|totals| totals.radio.restarts)),
         ]
     }
 }

@@ -61,6 +61,7 @@ fn counts(interval: &Interval) -> Value {
 fn measurements(interval: &Interval) -> Value {
     json!({
         "capacity_bits_per_sample": interval.capacity_bits_per_sample(),
+        "trace_fit_error_db": interval.now.trace_fit_error_db,
         "level_dbfs": interval.level_dbfs(),
         "rx_gain_db": interval.now.rx_gain_db,
         "peer_callsign": interval.now.radio.peer_callsign.as_ref().map(|callsign| callsign.as_str()),

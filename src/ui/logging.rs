@@ -8,6 +8,8 @@ use indicatif::ProgressBar;
 use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::prelude::*;
 
+use crate::base::text::printable;
+
 /// A level such as `debug`, or a list such as `warn,tonefill::link=trace`.
 const LEVEL_VARIABLE: &str = "TONEFILL_LOG";
 /// The newest lines that are kept while the dashboard has the screen.
@@ -30,8 +32,9 @@ struct LineWriter;
 
 impl Write for LineWriter {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        let text = printable(&String::from_utf8_lossy(line));
         // Standard error may be a closed pipe, and then there is nobody left to tell.
-        let write = || drop(io::stderr().write_all(line));
+        let write = || drop(io::stderr().write_all(text.as_bytes()));
         match &mut *destination() {
             Destination::Stderr => write(),
             Destination::AboveBar(bar) => bar.suspend(write),
@@ -39,7 +42,7 @@ impl Write for LineWriter {
                 if lines.len() == MAX_HELD_LINES {
                     lines.pop_front();
                 }
-                lines.push_back(String::from_utf8_lossy(line).into_owned());
+                lines.push_back(text);
             }
         }
         Ok(line.len())
@@ -61,7 +64,7 @@ pub fn start_logging() {
         None => lines.without_time().with_target(false).with_filter(LevelFilter::WARN).boxed(),
     };
     // A program that embeds the library may have a subscriber already.
-    tracing_subscriber::registry().with(lines).with(crate::radio::host::driver_warnings()).try_init().ok();
+    tracing_subscriber::registry().with(lines).try_init().ok();
     if is_misspelt {
         tracing::warn!("{LEVEL_VARIABLE} is ignored: it should be off, error, warn, info, debug or trace");
     }

@@ -4,6 +4,7 @@ use std::io::{self, ErrorKind, Write};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
+use crate::base::text::printable;
 use crate::base::{Error, Result};
 
 static CARRIES_PAYLOAD: AtomicBool = AtomicBool::new(false);
@@ -24,7 +25,7 @@ pub fn stream() -> Box<dyn Write> {
 
 /// Writes `text` and tells whether anyone is still reading.
 pub fn write(output: &mut impl Write, text: &str) -> Result<bool> {
-    match output.write_all(text.as_bytes()).and_then(|()| output.flush()) {
+    match output.write_all(printable(text).as_bytes()).and_then(|()| output.flush()) {
         Ok(()) => Ok(true),
         Err(cause) if cause.kind() == ErrorKind::BrokenPipe => Ok(false),
         Err(cause) => Err(Error::Failed(format!("cannot write to standard output: {cause}"))),

@@ -3,6 +3,7 @@
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::logging;
+use crate::base::text::one_line;
 
 /// Drawn on standard error if that is a terminal, and wiped when dropped. Threads may share it.
 pub struct Progress(ProgressBar);
@@ -15,7 +16,7 @@ impl Progress {
             None => (ProgressBar::no_length(), "{msg} {spinner} {elapsed}"),
         };
         let style = ProgressStyle::with_template(template).expect("the templates are valid");
-        let bar = bar.with_style(style).with_message(task.to_owned());
+        let bar = bar.with_style(style).with_message(one_line(task));
         logging::write_above(&bar);
         Self(bar)
     }

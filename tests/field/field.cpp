@@ -35,7 +35,7 @@ public:
     SoapySDR::Range getGainRange(int, size_t) const override { return {0, 60}; }
     void setGain(int direction, size_t channel, double db) override {
         MockRadio::setGain(direction, channel, db);
-        if (channel == 0) (direction == SOAPY_SDR_TX ? air->ownGain() : rxGain) = getGain(direction, 0);
+        if (channel == 0) (direction == SOAPY_SDR_TX ? air->gain(air->end) : rxGain) = getGain(direction, 0);
     }
 
 private:
@@ -92,10 +92,10 @@ private:
             nextCapacity += ticks(0.1);
         }
         Sample sent[2][WINDOW] = {}, *channels[] = {sent[0], sent[1]};
-        const bool inTune = std::abs(air->peerFrequency() - rx.frequency) < rate / 2;
+        const bool inTune = std::abs(air->frequency(air->peer) - rx.frequency) < rate / 2;
         room.alignFilters(inTune ? carrierOffset() : 0);
-        if (inTune) air->addPeer(onHostClock(start) - Tick(std::floor(delay)) - Room::TAPS, {channels, 2, WINDOW});
-        const float drive = inTune ? amplitude(air->peerGain() - REFERENCE_GAIN_DB) : 0;
+        if (inTune) air->add(air->peer, onHostClock(start) - Tick(std::floor(delay)) - Room::TAPS, {channels, 2, WINDOW});
+        const float drive = inTune ? amplitude(air->gain(air->peer) - REFERENCE_GAIN_DB) : 0;
         for (int c = 0; c < 2; c++) std::fill_n(real[c], STRIDE, 0), std::fill_n(imaginary[c], STRIDE, 0);
         for (int from = 0; from < 2; from++) {
             float re[WINDOW], im[WINDOW];
@@ -118,7 +118,7 @@ private:
     }
 
     // As a share of the sample rate.
-    double carrierOffset() const { return (air->peerFrequency() * (1 + drift) - rx.frequency) / rate; }
+    double carrierOffset() const { return (air->frequency(air->peer) * (1 + drift) - rx.frequency) / rate; }
 
     Sample unbalance(Sample x) const { return {x.real(), x.imag() * iq.real() + x.real() * iq.imag()}; }
 

@@ -11,7 +11,7 @@ namespace tonefill {
 
 class LimeNg : public Lms7002m {
 public:
-    explicit LimeNg(const SoapySDR::Kwargs &args) : Lms7002m(args) {
+    explicit LimeNg(const SoapySDR::Kwargs &args) : Lms7002m(args, argument(args, "board")) {
         port[SOAPY_SDR_TX] = port[SOAPY_SDR_RX] = {"None", "None"};
     }
 

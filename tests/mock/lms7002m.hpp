@@ -1,8 +1,8 @@
-// What the boards on Lime's LMS7002M have in common under both of their drivers. `board=mini` has one channel.
+// What the boards on Lime's LMS7002M have in common under both of their drivers. The Mini has one channel.
 //
-// The clock runs only while they receive, they send whole packets, wrap what exceeds full scale, hold a burst's last
-// sample, and tell of no overflow. A port of the wrong band loses 40 dB, and unequal channel counts receive nothing.
-// The argument OFFSET is ignored, and the frequency that is read back leaves the digital mixer out.
+// The clock starts from 0 with each start of the receiver. They send whole packets, wrap what exceeds full scale, hold a
+// burst's last sample, and tell of no overflow. A port of the wrong band loses 40 dB, and unequal channel counts
+// receive nothing. The argument OFFSET is ignored, and the frequency that is read back leaves the digital mixer out.
 #pragma once
 
 #include "mock_radio.hpp"
@@ -11,10 +11,11 @@ namespace tonefill {
 
 class Lms7002m : public MockRadio {
 public:
-    explicit Lms7002m(const SoapySDR::Kwargs &args) : MockRadio(args) {
+    Lms7002m(const SoapySDR::Kwargs &args, const std::string &board) : MockRadio(args), board(board) {
         holdsLastSample = true;
         pathDelay = 80;
         gainStep = 1;
+        bandwidth[0] = bandwidth[1] = 20e6;
         queueSamples = 1 << 22;
     }
 
@@ -67,6 +68,7 @@ public:
         side[direction].frequency = hz + mixer[direction];
     }
     void setFrequency(int direction, size_t, const std::string &name, double hz, const SoapySDR::Kwargs &) override {
+        takeControlTime();
         (name == "RF" ? oscillator : mixer)[direction] = hz;
         side[direction].frequency = oscillator[direction] + mixer[direction];
     }
@@ -99,7 +101,7 @@ public:
     size_t getStreamMTU(SoapySDR::Stream *) const override { return 4080; }
 
     int activateStream(SoapySDR::Stream *stream, int flags, long long timeNs, size_t count) override {
-        if (&sideOf(stream) == &rx) setNow(0);
+        if (&sideOf(stream) == &rx) restartClock();
         return MockRadio::activateStream(stream, flags, timeNs, count);
     }
 
@@ -112,7 +114,7 @@ public:
 protected:
     size_t packet() const override { return 1020 / tx.channels; }
 
-    const std::string board = argument(args, "board");
+    const std::string board;
 
 private:
     float convert(float component) const override {

@@ -1,6 +1,6 @@
 // What the mock radios share: a cable from each to itself, a finite transmit queue, faults, and a log.
 //
-// Device arguments; times are seconds of the receive stream:
+// Device arguments; times are seconds from the last start of the receive stream:
 //   log=PATH          append "violation: ..." for each misuse, and "note: ..." for other events
 //   elastic=1         the clock waits for a slow reader, where a radio would overflow
 //   air=PATH,end=0|1  also hear the mock, in another process, that has the same PATH and the other end
@@ -14,7 +14,13 @@
 //   noise=X           the deviation of the noise in I and in Q, which are then clipped at 1
 //   dead=1            antenna 1 gives only zeros
 //   cables=N          only the first N channels are cabled
+//   timeless=1        it has no timestamps, and sends what it is given at once
+//   rounds=N          a burst is filled with zeros to a multiple of N, and a start within them gives TimeError
+//   slow_control=S    each change of gain or carrier takes this long, for which the stream must go on
 //   unplug_at=S       every stream call fails from then on
+//   hang_at=S         the next read never returns
+//   silent_at=S       the samples stop without a word, once, until the stream is started again
+//   write_error_at=S  writes fail, once, until the stream is started again
 //   overflow_every=S  lose 10 ms, as when the host reads too slowly
 //   drop_every=S      lose 1 to 3 packets without a word, from the first reads on, also inside a read
 //   skew=N            antenna 1 lags by N samples...
@@ -35,9 +41,12 @@
 #include <sched.h>
 
 #include <array>
+#include <fstream>
+#include <limits>
 #include <map>
 #include <optional>
 #include <random>
+#include <utility>
 
 #include "../../soapy/cabled_device.hpp"
 #include "../../soapy/sample_file.hpp"
@@ -52,6 +61,7 @@ public:
         if (args.count("peer")) peer.emplace(args.at("peer"), true);
         if (args.count("air")) air.emplace(args.at("air"), number("end"));
         reportsLateness = !number("silent_late");
+        keepsTime = !number("timeless");
         std::normal_distribution<float> gaussian(0, number("noise", NOISE_RMS));
         // Each value comes in four rotations, or so short a table would have a DC and an IQ imbalance of its own.
         for (size_t i = 0; i < noise.size(); i++) {
@@ -61,7 +71,7 @@ public:
     }
 
     ~MockRadio() override {
-        if (burst.open) log("violation: closed in the middle of a burst");
+        if (burst.open && keepsTime && !isCutOff) log("violation: closed in the middle of a burst");
         if (readPriority && writePriority) log("note: both streams had real-time priority");
         log("note: ended listening at " + std::to_string(llround(rx.frequency)) + ", sending at " +
             std::to_string(llround(tx.frequency)));
@@ -81,6 +91,7 @@ public:
         if (!ignores("bandwidth")) bandwidth[direction] = hz;
     }
     void setGain(int direction, size_t channel, double db) override {
+        if (direction == SOAPY_SDR_RX) takeControlTime();
         const auto range = getGainRange(direction, channel);
         const double set = std::clamp(std::round(db / gainStep) * gainStep, range.minimum(), range.maximum());
         if (!ignores("gain")) CabledDevice::setGain(direction, channel, set);
@@ -105,9 +116,12 @@ public:
         logSettings(&sideOf(stream) == &rx ? SOAPY_SDR_RX : SOAPY_SDR_TX);
         const int status = CabledDevice::activateStream(stream, flags, timeNs, count);
         if (&sideOf(stream) == &rx) {
+            isSilent = false;
             started = nextDrop = rx.next;
             nextOverflow = started + ticks(number("overflow_every"));
             secondPhase = std::polar(1.f, std::uniform_real_distribution<float>(0, 6.28f)(rxRandom));
+        } else {
+            failsWrites = burst.open = false;
         }
         return status;
     }
@@ -115,6 +129,9 @@ public:
     int readStream(SoapySDR::Stream *stream, void *const *buffs, size_t wanted, int &flags, long long &timeNs,
                    long timeoutUs) override {
         if (unplugged()) return answerUnplugged(timeoutUs);
+        while (isPast("hang_at")) sleep(1);
+        if (happensOnce("silent_at", wasSilent)) isSilent = true;
+        if (isSilent) return timeOut(timeoutUs);
         readPriority = sched_getscheduler(0) != SCHED_OTHER;
         if (rx.active && overflows() && reportsOverflow) return SOAPY_SDR_OVERFLOW;
         const int count = CabledDevice::readStream(stream, buffs, wanted, flags, timeNs, timeoutUs);
@@ -128,6 +145,9 @@ public:
     int writeStream(SoapySDR::Stream *, const void *const *buffs, size_t offered, int &flags, long long timeNs,
                     long timeoutUs) override {
         if (unplugged()) return answerUnplugged(timeoutUs);
+        if (happensOnce("write_error_at", hasFailedWrites)) failsWrites = true;
+        if (failsWrites) return SOAPY_SDR_STREAM_ERROR;
+        if (number("rounds") && flags & SOAPY_SDR_HAS_TIME && toTick(timeNs) < tx.next) return SOAPY_SDR_TIME_ERROR;
         const Tick room = capacity() - backlogAt(present() + ticks(timeoutUs * 1e-6));
         if (room < Tick(std::min(offered, packet()))) return timeOut(timeoutUs);
         const size_t fitting = Tick(offered) <= room ? offered : room / packet() * packet();
@@ -178,6 +198,21 @@ protected:
         for (int waits = 0; waits < 5000 && present() < tick; waits++) sleep(0.001);
     }
 
+    // An elastic clock stands still if the thread that reads is the one that waits here.
+    void takeControlTime() const {
+        const Tick done = present() + ticks(number("slow_control"));
+        if (rx.active) stallUntil(done);
+        if (rx.active && present() < done) log("violation: the stream stood still for a control call");
+    }
+
+    // What was queued by the old clock is lost.
+    void restartClock() {
+        setNow(0);
+        tx.next = 0;
+        waiting.clear();
+        cable.take(std::numeric_limits<Tick>::max(), {nullptr, 0, 0});
+    }
+
     void report(int status) {
         const std::lock_guard lock(statusMutex);
         if (statuses.size() < 1000) statuses.push_back(status);
@@ -189,8 +224,6 @@ protected:
     bool reportsOverflow = false, reportsLateness = true, holdsLastSample = false, keepsTime = true;
     double bandwidth[2] = {}, gainStep = 0.25;
     Tick pathDelay = 0, queueSamples = 0;
-    // How far transmit channel 1 is out of step with channel 0.
-    size_t slip = 0;
 
 private:
     static constexpr float NOISE_RMS = 2e-4f, CABLE_GAIN = 0.5f, CROSSTALK = 0.1f, PEER_GAIN = 0.0316f;
@@ -205,7 +238,9 @@ private:
         std::array<Sample, 2> last;
     };
 
-    bool unplugged() const { return number("unplug_at") && rx.next - started > ticks(number("unplug_at")); }
+    bool isPast(const std::string &key) const { return number(key) && rx.next - started > ticks(number(key)); }
+    bool happensOnce(const std::string &key, bool &has) const { return isPast(key) && !std::exchange(has, true); }
+    bool unplugged() { return isCutOff = isCutOff || isPast("unplug_at"); }
 
     void logSettings(int direction) const {
         for (const size_t channel : streamed[direction]) {
@@ -271,8 +306,8 @@ private:
         for (size_t c = 0; c < to.channels; c++) {
             if (!inTune || c >= number("cables", 2)) std::fill_n(to.channel[c], to.length, Sample());
         }
-        if (air && std::abs(air->peerFrequency() - rx.frequency) < rate / 2) {
-            air->addPeer(onHostClock(start - pathDelay), to);
+        if (air && std::abs(air->frequency(air->peer) - rx.frequency) < rate / 2) {
+            air->add(air->peer, onHostClock(start - pathDelay), to);
         }
         for (size_t i = 0; i < to.length; i++) {
             const Sample first = to.channel[0][i], second = to.channels > 1 ? to.channel[1][i] : 0;
@@ -320,7 +355,6 @@ private:
         if (!burst.late) tx.next = burst.start;
         else log(isFrame ? "note: late burst" : "note: late zeros");
         if (burst.late && reportsLateness) report(SOAPY_SDR_TIME_ERROR);
-        burst.queued[1].resize(slip);
     }
 
     void continueBurst(int flags, long long timeNs) {
@@ -330,10 +364,10 @@ private:
         } else if (burst.length < Tick(packet())) {
             log("violation: a write shorter than a packet lost its start time");
         }
-        if (!burst.late && keepsTime && tx.next < present()) {
-            log("note: an open burst ran dry");
-            report(SOAPY_SDR_UNDERFLOW);
-        }
+        if (burst.late || tx.next >= present()) return;
+        log("note: an open burst ran dry");
+        if (keepsTime) report(SOAPY_SDR_UNDERFLOW);
+        else tx.next = present();
     }
 
     void queue(Buffers<const Sample> from) {
@@ -364,6 +398,7 @@ private:
         release(burst.queued[0].size());
         burst.open = false;
         if (!burst.late) burstEnded(burst.length);
+        if (const Tick buffer = number("rounds")) tx.next += (buffer - burst.length % buffer) % buffer;
     }
 
     void release(size_t count) {
@@ -395,6 +430,8 @@ private:
     Burst burst;
     int bursts = 0, reads = 0;
     bool readPriority = false, writePriority = false;
+    bool isSilent = false, wasSilent = false, failsWrites = false, hasFailedWrites = false;
+    std::atomic<bool> isCutOff = false;
     std::mutex statusMutex;
     std::deque<int> statuses;
 };

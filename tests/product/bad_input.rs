@@ -64,6 +64,7 @@ fn a_truncated_recording_gives_its_start_as_a_partial_file() {
     // The cut is inside a frame, and inside a sample.
     for kept in [samples.len() / 2 + 3, 5, 0] {
         folder.write("good.sigmf-data", &samples[..kept]);
+        std::fs::remove_file(folder.path("received.partial")).ok();
         let outcome = folder.run("rx --in good.sigmf-meta --receive received --json").ends_with(3, &["is missing"]);
         let delivered = outcome.figure("bytes_delivered") as usize;
         assert!(delivered.abs_diff(FILE_BYTES * kept / samples.len()) < FILE_BYTES / 10);
@@ -125,4 +126,37 @@ fn ctrl_c_gives_a_summary_and_what_has_arrived_of_a_file() {
     assert!(outcome.ends_with(3, &["received.partial"]).figure("bytes_delivered") > 0.0);
     assert_eq!(folder.read("received.partial")[..100], folder.read("sent")[..100]);
     assert!(!folder.path("received").exists());
+}
+
+#[test]
+fn control_characters_in_a_file_reach_neither_the_terminal_nor_a_plot() {
+    let folder = Folder::new();
+    let assert_printable = |text: &str| assert!(!text.contains(|it: char| it.is_control() && it != '\n'), "{text:?}");
+    let evil = r"a\u001b[2J\u0007\r\u009bb";
+    let experiment = |more: &str| {
+        let start = format!("version = 1\nmodel = 'awgn'\ntrials = 2\ntitle = \"{evil}\"\n{more}\n");
+        format!(
+            "{start}sweep = {{ key = 'snr_db', label = \"{evil}\", values = [4, 6] }}\n[[curve]]\nname = \"{evil}\\n\""
+        )
+    };
+    folder.write("names.toml", experiment("set = { code = 'none', symbols = 200 }"));
+    folder.write("field.toml", experiment(&format!("\"{evil}\" = 1")));
+    folder.write("key.toml", experiment("").replace("'snr_db'", &format!("\"{evil}\"")));
+    folder
+        .write("data.sigmf-meta", format!(r#"{{"global": {{"core:datatype": "cf32_le", "core:dataset": "{evil}"}}}}"#));
+    folder.write("list.sigmf-collection", format!(r#"{{"collection": {{"core:streams": [{{"name": "{evil}"}}]}}}}"#));
+    for (line, status) in [
+        ("sweep names.toml --out .", 0),
+        ("sweep names.toml --out . --json", 0),
+        ("sweep field.toml", 2),
+        ("sweep key.toml", 2),
+        ("rx --in data.sigmf-meta", 2),
+        ("rx --in list.sigmf-collection", 2),
+    ] {
+        let outcome = folder.run(line).ends_with(status, &[]);
+        assert_printable(&(outcome.stdout + &outcome.stderr));
+    }
+    let plots =
+        folder.contents().into_iter().filter(|(path, _)| path.extension().is_some_and(|it| it == "svg" || it == "csv"));
+    assert!(plots.map(|(_, bytes)| assert_printable(str::from_utf8(&bytes.unwrap()).unwrap())).count() >= 2);
 }

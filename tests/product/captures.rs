@@ -235,3 +235,81 @@ fn the_three_commands_make_a_pipeline() {
     let rx = start("rx --in - --receive -", File::open(folder.path("piped")).unwrap().into());
     assert!(rx.wait_with_output().unwrap().stdout == folder.read("sent"));
 }
+
+#[test]
+fn a_wav_file_that_is_longer_than_its_header_says_is_read_to_its_end() {
+    let (folder, [parts, _]) = captured();
+    let data = encode(&parts, "i16");
+    let mut file = wav(1, 2, 16, &data[..40_000]);
+    file.truncate(file.len() - 48);
+    folder.write("long.wav", [&file, &data[40_000..]].concat());
+    let mut cat =
+        std::process::Command::new("cat").arg(folder.path("long.wav")).stdout(Stdio::piped()).spawn().unwrap();
+    let piped = folder.command("rx --in - --receive piped").stdin(cat.stdout.take().unwrap()).output();
+    cat.wait().unwrap();
+    for (outcome, name) in [(folder.run("rx --in long.wav --receive got"), "got"), (piped.unwrap().into(), "piped")] {
+        outcome.ends_with(0, &["longer than its WAV header says"]);
+        assert!(folder.read(name) == folder.read("sent"));
+    }
+}
+
+#[test]
+fn a_capture_that_is_laid_out_otherwise_gets_the_options_that_decode_it() {
+    let (folder, [first, second]) = captured();
+    let both = Vec::from_iter(first.chunks(2).zip(second.chunks(2)).flat_map(|(a, b)| [a, b].concat()));
+    let quiet = Vec::from_iter(both.iter().map(|part| part / 16.0));
+    let swapped = |format: &str, width| {
+        Vec::from_iter(encode(&first, format).chunks(width).flat_map(|it| it.iter().rev().copied()))
+    };
+    let offset_binary = encode(&first, "i16").chunks(2).flat_map(|it| [it[0], it[1] ^ 0x80]).collect();
+    write_meta(&folder, "one", json!({"core:datatype": "cf32_le", "core:sample_rate": 2e6}));
+    for (name, bytes, options) in [
+        ("late.cs8", encode(&first, "i8")[1..].to_vec(), "--format cs8 --skip-bytes 1"),
+        ("two.cs16", encode(&quiet, "i16"), "--format cs16 --channels 2"),
+        (
+            "header.cf32",
+            [&[b'#'; 21][..], &[0; 1 << 20], &encode(&first, "f32")].concat(),
+            "--format cf32 --skip-bytes 5",
+        ),
+        ("big.cs16", swapped("i16", 2), "--format cs16_be"),
+        ("big.cf32", swapped("f32", 4), "--format cf32_be"),
+        ("unsigned.cs16", offset_binary, "--format cu16"),
+        ("wide.cs8", encode(&first, "f64"), "--format cf64"),
+        (
+            "float.wav",
+            wav(1, 2, 16, &encode(&first, "f32")),
+            "--format cf32 --skip-bytes 56 --set capture.sample_rate=5000000",
+        ),
+        ("one.sigmf-data", encode(&both, "f32"), "--format cf32 --channels 2 --set capture.sample_rate=2000000"),
+    ] {
+        folder.write(name, bytes);
+        let outcome = folder.run(&format!("rx --in {name} --json")).ends_with(3, &[&format!("{options}\n")]);
+        assert!(outcome.summary()["diagnosis"] == "misread" && !outcome.stderr.contains("SNR"), "{}", outcome.stderr);
+        folder.run(&format!("rx --in {name} {options} --receive {name}.got")).succeeds();
+        assert!(folder.read(&format!("{name}.got")) == folder.read("sent"), "{name}");
+    }
+}
+
+#[test]
+fn no_other_layout_is_named_for_noise_or_for_a_capture_that_is_only_too_weak() {
+    let (folder, _) = captured();
+    folder.write("noise.cs16", random_bytes(200_000, 1));
+    folder.run("channel --in tx --out weak.cs16 --set channel.model=awgn --set channel.snr_db=-1").succeeds();
+    for name in ["noise.cs16", "weak.cs16"] {
+        let outcome = folder.run(&format!("rx --in {name} --json")).ends_with(3, &[]);
+        assert!(
+            outcome.figure("packets_received") == 0.0 && !outcome.stderr.contains("--format"),
+            "{}",
+            outcome.stderr
+        );
+    }
+}
+
+#[test]
+fn tx_writes_every_format_that_rx_reads() {
+    let (folder, _) = captured();
+    for format in ["cu16", "cs32", "cf32_be", "cf64_be", "cs16_be", "cu16_be", "cs32_be"] {
+        folder.run(&format!("tx --send sent --out bare --format {format}")).succeeds();
+        decodes(&folder, &format!("--in bare --format {format}"));
+    }
+}

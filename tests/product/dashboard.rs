@@ -114,7 +114,7 @@ fn the_radio_page_shows_a_mock_radio_and_moves_its_gains_but_never_past_the_one_
     let (name, folder) = load_mocks(&mut loading).get_envs().next().unwrap();
     let line = format!(
         "{}={} {TONEFILL} --set radio.device={} --set phy.sample_rate=1e6 --set radio.frequency_hz=2.45e9 \
-         --set radio.tx_gain_db=20 --set radio.rx_gain_db=30 --set link.callsign=N0CALL",
+         --set radio.tx_gain_db=20 --set radio.rx_gain_db=20 --set link.callsign=N0CALL",
         name.display(),
         folder.unwrap().display(),
         mock.device()
@@ -128,9 +128,9 @@ fn the_radio_page_shows_a_mock_radio_and_moves_its_gains_but_never_past_the_one_
     }
     let gains = |screen: &str| ["receive gain", "transmit gain"].map(|label| figure(screen, label).unwrap_or(0.0));
     tmux.run(&["send-keys", "}"]);
-    assert_eq!(gains(&tmux.wait_for("never passes radio.tx_gain_db")), [30.0, 20.0]);
+    assert_eq!(gains(&tmux.wait_for("never passes radio.tx_gain_db")), [20.0, 20.0]);
     tmux.run(&["send-keys", "{", "{", "{", "}", "]"]);
-    tmux.wait_until(|screen| gains(screen) == [32.0, 16.0]);
+    tmux.wait_until(|screen| gains(screen) == [22.0, 16.0]);
     tmux.run(&["send-keys", "}", "}", "}", "}", "a"]);
     tmux.wait_until(|screen| gains(screen)[1] == 20.0 && screen.contains("dB, auto"));
     assert!(tmux.leave_with("q").contains("status 0"));

@@ -4,14 +4,14 @@ use num_complex::Complex32;
 use rustfft::FftPlanner;
 use serde_json::Value;
 
-use crate::support::{Folder, Outcome, random_bytes, shared};
+use crate::support::{Folder, Outcome, random_bytes, sets, shared};
 
 const SLOW_LINK: &str = "--fast --set phy.sample_rate=5e5";
 const NOT_SENDING: &str = "channel.tx_gain_db=[-inf,-inf] channel.snr_db=60";
 
 #[track_caller]
 fn assert_live_diagnosis(keys: &str, name: &str, phrases: [&str; 2]) {
-    let settings = String::from_iter(keys.split_whitespace().map(|key| format!(" --set {key}")));
+    let settings = sets(keys);
     let run = |mode: &str| Folder::new().run(&format!("{SLOW_LINK} --seconds 1.2 {mode}{settings}")).succeeds().stdout;
     let (rows, json) = (run(""), run("--json"));
     for start in ["! ", "Diagnosis"] {
@@ -154,4 +154,60 @@ fn another_systems_signal_delivers_nothing() {
     assert_eq!(outcome.figure("bytes_delivered"), 0.0);
     assert!(outcome.summary()["advice"].as_str().unwrap().contains("system"));
     outcome.ends_with(3, &["nothing arrived"]);
+}
+
+#[test]
+fn a_dead_link_loses_every_packet_however_short_the_run() {
+    let folder = Folder::new();
+    for keys in ["", "link.feedback=air", "link.feedback_delay=8"] {
+        let outcome = folder.run(&format!("--fast --json --seconds 0.05 --set channel.snr_db=-30 {}", sets(keys)));
+        assert!(outcome.figure("packets_sent") > 50.0, "{keys}");
+        assert_eq!(outcome.figure("packets_lost"), outcome.figure("packets_sent"), "{keys}");
+    }
+    let sweep = folder.run("sweep link-capacity --json --set sweep.values=-20 --set trials=2").succeeds();
+    assert_eq!(sweep.stdout.lines().next().unwrap().parse::<Value>().unwrap()["per"]["value"], 1.0);
+}
+
+#[test]
+fn a_packet_that_arrived_is_not_counted_as_lost_because_its_report_was() {
+    let outcome = Folder::new().run(&format!("{SLOW_LINK} --json --seconds 1 --set link.feedback_loss=1"));
+    assert!(outcome.figure("packets_sent") > 10.0 && outcome.figure("packets_lost") == 0.0, "{}", outcome.summary());
+}
+
+#[test]
+fn no_interval_loses_more_packets_than_it_sent() {
+    let keys = sets("phy.sample_rate=1e5 channel.doppler_hz=0 channel.snr_step_db=-60 channel.snr_step_at_s=1.8");
+    let outcome = Folder::new().run(&format!("--json --seconds 6 {keys}"));
+    let lines = Vec::from_iter(outcome.stdout.lines().map(|line| line.parse::<Value>().unwrap()));
+    assert!(lines.len() > 5 && outcome.figure("packets_lost") > 10.0, "{}", outcome.stdout);
+    assert!(
+        lines.iter().all(|line| line["packets_lost"].as_u64() <= line["packets_sent"].as_u64()),
+        "{}",
+        outcome.stdout
+    );
+}
+
+#[test]
+fn a_trace_that_cannot_be_fitted_is_named_with_the_error_of_the_fit() {
+    const TONES: usize = 256;
+    let folder = Folder::new();
+    let header = format!("{{'descr': '<c8', 'fortran_order': False, 'shape': (1, {TONES}, 2, 2), }}");
+    let gains = random_bytes(8 * TONES, 1).into_iter().flat_map(|byte| (f32::from(byte) - 127.5).to_le_bytes());
+    folder.write(
+        "iid.npy",
+        Vec::from_iter(b"\x93NUMPY\x01\0\x76\0".iter().copied().chain(format!("{header:117}\n").bytes()).chain(gains)),
+    );
+    let tone_hz = Vec::from_iter((0..TONES).map(|tone| (tone as f64 / TONES as f64 - 0.5) * 20e6));
+    folder.write("iid.json", serde_json::json!({ "tone_hz": tone_hz }).to_string());
+    let run = folder
+        .run("--fast --json --seconds 0.05 --set channel.trace=iid.npy")
+        .ends_with(0, &["error of the emulator's fit is -3."]);
+    // The 129 taps can hold that many of the 246 independent tones in the band, and the rest is missed.
+    assert!(
+        (run.figure("trace_fit_error_db") - 10.0 * (1.0 - 129.0 / 246.0f64).log10()).abs() < 0.4,
+        "{}",
+        run.summary()
+    );
+    assert!(run.summary()["diagnosis"] == "poor-trace-fit" && !run.stdout.contains("snr_db,"), "{}", run.summary());
+    folder.run("check --set channel.trace=iid.npy").ends_with(0, &["error of the emulator's fit"]);
 }

@@ -44,24 +44,26 @@ mod with_soapy {
     #[test]
     fn a_radio_is_listed_with_its_ranges() {
         let table = run_with_mocks("devices driver=mock_lime").stdout;
-        for row in ["Mock LimeSDR-USB", "NONE, BAND1, BAND2", "5 MHz to 40 MHz, 50 MHz to 130 MHz", "-12 dB to 61 dB"] {
+        for row in ["Mock LimeSDR-Mini", "NONE, BAND1, BAND2", "5 MHz to 40 MHz, 50 MHz to 130 MHz", "-12 dB to 61 dB"]
+        {
             assert!(table.contains(row), "no {row:?} in:\n{table}");
         }
         assert!(!table.contains("No radio"));
         let listing = run_with_mocks("devices driver=mock_usrp --json").summary();
-        assert_eq!(listing["tx"]["frequency_hz"], json!([{"min": 50e6, "max": 6e9}]));
+        assert_eq!(listing["tx"]["frequency_hz"], json!([{"min": 10e6, "max": 6e9}]));
     }
 
     #[test]
     fn an_empty_search_says_what_to_check() {
         assert!(run_with_mocks("devices driver=mock_usrp,absent=1").stdout.contains("No radio was found"));
+        assert!(run_with_mocks("devices driver=mock_usrp,no_images=1").stdout.contains("uhd_images_downloader"));
     }
 
     #[test]
     fn a_radio_behind_soapy_remote_is_listed() {
         let (remote, mock) = (Remote::start(), Mock::new("usrp", ""));
         let output = remote.command(TONEFILL).args(["devices", "--json", &Remote::device(&mock)]).output().unwrap();
-        assert_eq!(Outcome::from(output).succeeds().summary()["hardware"], "Mock B210");
+        assert_eq!(Outcome::from(output).succeeds().summary()["hardware"], "Mock X310");
         mock.assert_well_treated();
     }
 }

@@ -51,10 +51,10 @@ mod with_soapy {
 
     #[test]
     fn a_sound_radio_passes_every_step() {
-        for (habits, keys) in [("lime", ""), ("pluto", "phy.tx=1 phy.rx=1")] {
-            let mock = Mock::new(habits, "");
-            let outcome = doctor(&mock, &format!("{TUNED} {keys}")).succeeds();
-            let timed = if habits == "pluto" { &[][..] } else { &["timestamps"] };
+        for (habits, faults) in [("limeng", ""), ("usrp", "timeless=1")] {
+            let mock = Mock::new(habits, faults);
+            let outcome = doctor(&mock, TUNED).succeeds();
+            let timed = if faults.is_empty() { &["timestamps"][..] } else { &[] };
             for name in ["open", "settings", "rate", "levels", "transmitter", "cable", "alignment"].iter().chain(timed)
             {
                 assert_eq!(step(&outcome, name)["verdict"], "ok", "{}", outcome.stdout);
@@ -62,7 +62,7 @@ mod with_soapy {
             // A busy machine may earn these a warning.
             assert_eq!(
                 ["timed-bursts", "lead"].map(|name| outcome.stdout.contains(&format!(":\"{name}\""))),
-                [habits != "pluto"; 2]
+                [faults.is_empty(); 2]
             );
             // The mock's cable halves the signal, and its crosstalk is no part of that.
             assert!(step(&outcome, "cable")["text"].as_str().unwrap().contains("a gain of -6.0 dB"));
@@ -76,11 +76,11 @@ mod with_soapy {
 
     #[test]
     fn with_no_flowgraph_it_finds_the_radio_and_without_a_gain_it_never_transmits() {
-        let mock = Mock::new("pluto", "");
+        let mock = Mock::new("lime", "");
         let mut command = isolated(TONEFILL);
         command.args(["doctor", "--set", "radio.frequency_hz=2.45e9"]).env("MOCK_RADIO", mock.device());
         let outcome = Outcome::from(load_mocks(&mut command).output().unwrap()).succeeds();
-        for words in ["Found Mock ADALM-PLUTO", "--set phy.tx=1", "ok      levels", "Nothing was transmitted"] {
+        for words in ["Found Mock LimeSDR-Mini", "--set phy.tx=1", "ok      levels", "Nothing was transmitted"] {
             assert!(outcome.stdout.contains(words), "no {words:?} in:\n{}", outcome.stdout);
         }
         assert!(mock.log().contains("rx stream") && !mock.log().contains("tx stream"), "{}", mock.log());
@@ -95,16 +95,16 @@ mod with_soapy {
             ("usrp", "unlocked=1", "", "open", "does not lock"),
             ("usrp", "no_reference=1", "radio.clock_source=external", "open", "check the reference"),
             ("usrp", "slow_start=1.1", "", "open", "did not start"),
-            ("usrp", "ignores=gain", "", "settings", "radio.rx_gain_db: asked for 38 dB"),
-            ("usrp", "ignores=bandwidth", "radio.bandwidth_hz=2e6", "settings", "radio.bandwidth_hz"),
-            ("lime", "ignores=port", "radio.frequency_hz=2.45e9", "settings", "radio.rx_port"),
+            ("usrp", "ignores=gain", "", "settings", "radio.rx_gain_db: asked for 15.75 dB"),
+            ("limeng", "ignores=bandwidth", "radio.bandwidth_hz=6e6", "settings", "radio.bandwidth_hz"),
+            ("limeng", "ignores=port", "radio.frequency_hz=2.45e9", "settings", "radio.rx_port"),
             ("usrp", "unplug_at=0.2", "", "rate", "unplugged"),
             ("usrp", "overflow_every=0.3", "", "rate", "3 overflows"),
-            ("lime", "drop_every=0.3", "", "rate", "samples were lost"),
-            ("lime", "true_rate=0.8", "", "rate", "% of that"),
-            ("lime", "bad_stamps=1", "", "timestamps", "went back"),
-            ("lime", "timeless=1", "link.role=a link.duplex=tdd", "timestamps", "use fdd"),
-            ("bladerf", "dead=1", "", "levels", "chain is dead"),
+            ("limeng", "drop_every=0.3", "", "rate", "samples were lost"),
+            ("limeng", "true_rate=0.8", "", "rate", "% of that"),
+            ("limeng", "bad_stamps=1", "", "timestamps", "went back"),
+            ("limeng", "timeless=1", "link.role=a link.duplex=tdd", "timestamps", "use fdd"),
+            ("usrp", "dead=1", "", "levels", "chain is dead"),
             ("limeng", "noise=0.4", "", "levels", "overloaded"),
             ("usrp", "dc=0.2", "", "levels", "DC at -14.0 dBFS"),
         ] {
@@ -117,13 +117,13 @@ mod with_soapy {
     #[test]
     fn each_fault_of_the_loop_is_named() {
         for (habits, faults, keys, name, words) in [
-            ("lime", "", "radio.tx_gain_elements=PAD=50", "transmitter", "nothing was sent"),
+            ("limeng", "", "radio.tx_gain_elements=PAD=50", "transmitter", "nothing was sent"),
             ("usrp", "cables=0", "", "cable", "did not hear the probe"),
-            ("bladerf", "cables=1", "", "cable", "transmit chain 2 carried nothing"),
-            ("lime", "noise=0.001", "radio.tx_port=BAND1", "cable", "Check the ports"),
+            ("usrp", "cables=1", "", "cable", "transmit chain 2 carried nothing"),
+            ("limeng", "noise=0.001", "radio.tx_port=Band1", "cable", "Check the ports"),
             ("usrp", "mistimed=300", "", "timed-bursts", "does not keep to them"),
             ("limeng", "skew=510", "", "alignment", "The channels are 510."),
-            ("bladerf", "transit=0.06", "radio.lead_s=0.2", "lead", "late even with"),
+            ("usrp", "transit=0.06", "radio.lead_s=0.2", "lead", "late even with"),
         ] {
             let mock = Mock::new(habits, faults);
             assert_stops_at(name, words, &doctor(&mock, &format!("{TUNED} {keys}")));

@@ -1,10 +1,11 @@
-//! Each key either changes a run, or draws the warning that it has no effect.
+//! In every command, each key either changes the result, or draws the warning that it has no effect.
 
 use std::collections::BTreeSet;
 
+use rayon::prelude::*;
 use serde_json::Value;
 
-use crate::support::Folder;
+use crate::support::{Folder, Outcome, random_bytes, sets};
 
 /// A line for each key: a value for it, and after each `|` the other keys of a run to try it in, which may be none.
 ///
@@ -121,19 +122,46 @@ fn is_of_the_outside(&(key, need): &(&str, &str)) -> bool {
     (key.starts_with("radio.") || key.starts_with("traffic.")) && !need.is_empty()
 }
 
-/// What a short run with these keys reported and wrote, and what it warned of.
-fn outcome(keys: &str) -> ((Value, usize), String) {
+/// Holds the files that the cases name, and `heard`, a recording of `sent`.
+fn inputs() -> Folder {
     let folder = Folder::new();
     for name in ["room.npy", "room.json", "profile.toml", "loaded.sigmf-meta", "loaded.sigmf-data"] {
         let stored = format!("{}/tests/data/version-1/{name}", env!("CARGO_MANIFEST_DIR"));
-        std::os::unix::fs::symlink(stored, folder.path(name)).unwrap();
+        std::fs::copy(stored, folder.path(name)).unwrap();
     }
-    let sets: String = keys.split_whitespace().map(|key| format!(" --set {key}")).collect();
-    let run = folder.run(&format!("run --fast --json --seconds 0.008{sets}"));
-    assert_ne!(run.status, Some(2), "{keys}: {}", run.stderr);
-    let mut summary = run.summary();
-    summary.as_object_mut().unwrap().retain(|field, _| !field.ends_with("_seconds"));
-    ((summary, std::fs::read_dir(folder.path("")).unwrap().count()), run.stderr)
+    folder.write("sent", random_bytes(3000, 1));
+    folder.run("tx --send sent --out frames").succeeds();
+    folder.run("channel --in frames --out heard").succeeds();
+    folder
+}
+
+/// What `command` with these keys reported and wrote, and how it ended.
+fn outcome(inputs: &Folder, command: &str, keys: &str) -> ((Option<Value>, Vec<Vec<u8>>), Outcome) {
+    let folder = Folder::new();
+    for path in std::fs::read_dir(inputs.path("")).unwrap().map(|entry| entry.unwrap()) {
+        std::os::unix::fs::symlink(path.path(), folder.path("").join(path.file_name())).unwrap();
+    }
+    let run = folder.run(&format!("{command} --json{}", sets(keys)));
+    // A sweep's first line is its first point.
+    let line = if command.starts_with("sweep") { run.stdout.lines().next() } else { run.stdout.lines().last() };
+    let mut summary: Option<Value> = line.map(|line| line.parse().unwrap());
+    let is_figure = |field: &String| !field.ends_with("_seconds") && field != "settings";
+    summary.iter_mut().for_each(|it| it.as_object_mut().unwrap().retain(|field, _| is_figure(field)));
+    let written = std::fs::read_dir(folder.path("")).unwrap().map(|entry| entry.unwrap().path());
+    let mut written =
+        Vec::from_iter(written.filter(|path| !path.is_symlink()).filter_map(|path| std::fs::read(path).ok()));
+    written.sort();
+    ((summary, written), run)
+}
+
+/// A line of the cases, less its comment: the key with its value, and the other keys of each run.
+fn parse(line: &str) -> (&str, Vec<&str>) {
+    let mut parts = line.split('#').next().unwrap().split('|').map(str::trim);
+    (parts.next().unwrap(), parts.collect())
+}
+
+fn is_warned_of(given: &str, outcome: &Outcome) -> bool {
+    [given, given.split_once('=').unwrap().0].iter().any(|key| outcome.stderr.contains(&format!("{key} has no effect")))
 }
 
 #[test]
@@ -145,16 +173,16 @@ fn every_key_has_a_case() {
 
 #[test]
 fn a_key_changes_the_run_or_is_warned_of() {
-    let (mut baselines, mut faults) = (std::collections::BTreeMap::new(), Vec::new());
+    let (inputs, mut baselines, mut faults) = (inputs(), std::collections::BTreeMap::new(), Vec::new());
+    let run = |keys: &str| outcome(&inputs, "run --fast --seconds 0.008", keys);
     for line in CASES.lines().filter(|line| !line.is_empty()) {
-        let mut parts = line.split('#').next().unwrap().split('|').map(str::trim);
-        let (given, mut ever_changed) = (parts.next().unwrap(), false);
-        for others in parts {
-            let (with, warnings) = outcome(&format!("{others} {given}"));
-            let changed = with != *baselines.entry(others).or_insert_with(|| outcome(others).0);
-            let is_warned_of = warnings.contains(&format!("{} has no effect", given.split_once('=').unwrap().0));
-            if changed == is_warned_of {
-                faults.push(format!("{given} with [{others}]: changed the run: {changed}, warned of: {is_warned_of}"));
+        let ((given, contexts), mut ever_changed) = (parse(line), false);
+        for others in contexts {
+            let (with, ending) = run(&format!("{others} {given}"));
+            assert_ne!(ending.status, Some(2), "{others} {given}: {}", ending.stderr);
+            let changed = with != *baselines.entry(others).or_insert_with(|| run(others).0);
+            if changed == is_warned_of(given, &ending) {
+                faults.push(format!("{given} with [{others}]: changed the run: {changed}, and warned of alike"));
             }
             ever_changed |= changed;
         }
@@ -165,12 +193,81 @@ fn a_key_changes_the_run_or_is_warned_of() {
     assert!(faults.is_empty(), "{faults:#?}");
 }
 
+/// Each command, and the keys that it reads although these inputs cannot show it.
+const COMMANDS: [(&str, &str); 5] = [
+    ("tx --send sent --out out", ""),
+    ("rx --in heard --receive out", "phy.estimator"),
+    ("rx --in heard --write-loading out", "mimo.wsfc_lag"),
+    ("channel --in frames --out out", ""),
+    ("calibrate --out out", "channel.model"),
+];
+
+#[test]
+fn in_every_other_command_a_key_changes_the_result_or_is_warned_of_or_refused() {
+    let (inputs, mut faults) = (inputs(), Vec::new());
+    for (command, unseen) in COMMANDS {
+        let cases = CASES.lines().filter(|line| !line.is_empty()).map(parse);
+        let cases =
+            cases.filter(|(given, _)| !["phy.simd", "phy.decode_threads"].iter().any(|it| given.starts_with(it)));
+        let baseline = outcome(&inputs, command, "").0;
+        faults.par_extend(Vec::from_iter(cases).into_par_iter().filter_map(|(given, contexts)| {
+            let others = contexts.last().copied().unwrap_or_default();
+            let (with, ending) = outcome(&inputs, command, &format!("{others} {given}"));
+            let changed =
+                with != if others.is_empty() { baseline.clone() } else { outcome(&inputs, command, others).0 };
+            let is_unseen = unseen.split(' ').any(|key| Some(key) == given.split('=').next());
+            let is_sound = ending.status == Some(2) || changed != is_warned_of(given, &ending) || is_unseen && !changed;
+            (!is_sound)
+                .then(|| format!("{command}: {given} with [{others}]: changed it: {changed}, and warned of alike"))
+        }));
+    }
+    assert!(faults.is_empty(), "{faults:#?}");
+}
+
+#[test]
+fn tx_warns_of_a_flowgraphs_modulation_and_of_nothing_else_in_it() {
+    let folder = inputs();
+    let outcome =
+        folder.run("tx fixed-64qam --send sent --out out").ends_with(0, &["loading.bits has no effect", "--loading"]);
+    assert!(!outcome.stderr.contains("channel."), "{}", outcome.stderr);
+    for flowgraph in ["loopback", "b210 --set radio.frequency_hz=1e9"] {
+        assert_eq!(folder.run(&format!("tx {flowgraph} --send sent --out out")).succeeds().stderr, "");
+    }
+}
+
+#[test]
+fn the_slower_commands_warn_of_what_they_do_not_read() {
+    let folder = inputs();
+    folder.run("rx --in heard --write-loading held.json").succeeds();
+    let sweep = "sweep link-capacity --set trials=1 --set sweep.values=10 --set air_seconds=0.001";
+    for (command, unread, read) in [
+        ("run --fast --seconds 0.001 --loading held.json", "loading.bits=4 mimo.scheme=stbc", "link.packet_bytes=500"),
+        (sweep, "traffic.udp_listen=29003 link.role=a mimo.users=3 link.give_up_s=1", "mimo.filter=zf"),
+        ("bench b210", "link.feedback=udp radio.lead_s=0.1 traffic.queue_ms=5", "channel.snr_db=20"),
+        ("doctor loopback --set phy.sample_rate=1e6", "radio.record=kept link.feedback=air", "channel.snr_db=20"),
+    ] {
+        let outcome = folder.run(&format!("{command} {} {}", sets(unread), sets(read)));
+        assert!(unread.split(' ').all(|given| is_warned_of(given, &outcome)), "{command}: {}", outcome.stderr);
+        assert!(!is_warned_of(read, &outcome), "{command}: {}", outcome.stderr);
+    }
+}
+
 #[test]
 fn the_emulated_link_warns_of_the_keys_of_radios_and_sockets() {
     let manual = include_str!("../../docs/flowgraphs.md");
     for (key, _) in keys().filter(is_of_the_outside) {
         let default = manual.split_once(&format!("| `{key}` | `")).unwrap().1.split_once('`').unwrap().0;
         let output = Folder::new().command("check --set").arg(format!("{key}={default}")).output().unwrap();
-        crate::support::Outcome::from(output).ends_with(0, &[&format!("{key} has no effect")]);
+        Outcome::from(output).ends_with(0, &[&format!("{key} has no effect")]);
     }
+}
+
+#[test]
+fn a_sweep_that_warns_of_a_traffic_key_does_ignore_it() {
+    let sweep = "sweep link-capacity --json --set trials=1 --set sweep.values=10 --set air_seconds=0.005";
+    let [without, with] = ["", "traffic.udp_listen=29003"].map(|keys| {
+        let outcome = Folder::new().run(&format!("{sweep}{}", sets(keys))).succeeds();
+        outcome.stdout.lines().next().unwrap().parse::<Value>().unwrap()["goodput"]["value"].as_f64().unwrap()
+    });
+    assert!(without > 0.0 && with == without, "{with} and {without}");
 }

@@ -115,3 +115,32 @@ fn an_algorithm_of_ones_own_goes_on_the_air_if_it_keeps_the_rules() {
     }
     assert!(Link::new(&config("loading.bits=4"), 1, 0.05).unwrap().set_loading_algorithm(Ten(4, 1.0)).is_err());
 }
+
+#[test]
+fn try_write_takes_only_what_there_is_room_for_and_more_as_the_link_carries_it() {
+    let sent = random_bytes(5_000_000, 1);
+    let mut ends = [("a", 1), ("b", 2)].map(|(role, seed)| {
+        let config = config(&format!("phy.sample_rate=2e6 link.role={role}"));
+        (Station::new(&config, seed).unwrap(), Channel::new(&config, seed).unwrap())
+    });
+    let (mut written, mut received) = (ends[0].0.try_write(&sent).unwrap(), Vec::new());
+    assert_eq!((written, ends[0].0.try_write(b"more").unwrap()), (4 << 20, 0));
+    for step in 0.. {
+        assert!(step < 20_000, "the stream never crossed");
+        written += ends[0].0.try_write(&sent[written..]).unwrap();
+        for from in 0..2 {
+            while let Some(burst) = ends[from].0.transmit().unwrap() {
+                ends[from].1.send(burst.start_sample, &burst.antennas).unwrap();
+            }
+            let block = ends[from].1.advance(2000).unwrap();
+            ends[1 - from].0.receive(block.start_sample, &block.antennas).unwrap();
+        }
+        received.extend(ends[1].0.read());
+        if received.len() == sent.len() {
+            break;
+        }
+    }
+    assert!(received == sent);
+    ends[0].0.end_stream();
+    assert!(ends[0].0.try_write(b"more").is_err());
+}

@@ -1,11 +1,6 @@
 //! `run`: the whole loop through the emulator.
 
-use crate::support::{Folder, Outcome, goodput_floors, random_bytes, shared};
-
-/// Each word of `keys` as a `--set` option.
-fn sets(keys: &str) -> String {
-    keys.split_whitespace().map(|key| format!(" --set {key}")).collect()
-}
+use crate::support::{Folder, Outcome, random_bytes, sets, shared};
 
 #[track_caller]
 fn carries_a_file(keys: &str, size: usize) -> Outcome {
@@ -127,8 +122,9 @@ fn a_file_crosses_each_measured_channel() {
 
 #[test]
 fn goodput_reaches_its_share_of_capacity() {
-    for (keys, row) in [("", "Default link"), ("mimo.scheme=vblast coding.code=conv", "`vblast` and `conv`")] {
-        let shares = goodput_floors(row);
+    const FLOORS: [(&str, [f64; 3]); 2] =
+        [("", [0.688, 0.723, 0.742]), ("mimo.scheme=vblast coding.code=conv", [0.402, 0.484, 0.541])];
+    for (keys, shares) in FLOORS {
         for (snr_db, share) in [10, 20, 30].into_iter().zip(shares) {
             let runs = Runs::of(&format!("{keys} channel.snr_db={snr_db}"), 0.1, 6);
             let reached = runs.goodput() / runs.mean("capacity_bits_per_sample");
@@ -231,7 +227,7 @@ fn a_seeded_run_repeats_exactly_and_another_seed_differs() {
 
 /// The share of capacity in the second second, on a pair of ordinary radios, and that second's line.
 fn in_the_field(keys: &str) -> (f64, serde_json::Value) {
-    let sets = String::from_iter(keys.split_whitespace().map(|key| format!(" --set {key}")));
+    let sets = sets(keys);
     let outcome = Folder::new().run(&format!("run field --fast --json --seconds 2.01 --seed 3{sets}")).succeeds();
     let line: serde_json::Value = outcome.stdout.lines().nth_back(1).unwrap().parse().unwrap();
     (line["goodput_bits_per_sample"].as_f64().unwrap() / line["capacity_bits_per_sample"].as_f64().unwrap(), line)

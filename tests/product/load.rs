@@ -94,3 +94,15 @@ fn a_loading_file_may_have_been_through_python_and_its_faults_name_their_key() {
         send(json!({key: value})).ends_with(2, &[&format!("loading.json: {key}: ")]);
     }
 }
+
+#[test]
+fn an_empty_row_that_may_be_a_missing_gain_is_warned_of() {
+    let folder = Folder::new();
+    for (text, is_warned_of) in
+        [("gain,b\n1.5,1\n,\n3,1\n", true), ("tone,gain\n0,1.5\n,\n1,3\n", false), ("\n1.5\n3\n\n", false)]
+    {
+        folder.write("gains.csv", text);
+        let outcome = folder.run("load --algorithm greedy --gains gains.csv --power 9").succeeds();
+        assert_eq!(outcome.stderr.contains("line 3 is empty"), is_warned_of, "{text}");
+    }
+}

@@ -1,5 +1,6 @@
 //! The `tonefill` command, driven as a user drives it.
 
+mod background;
 mod bad_input;
 mod bench;
 mod calibration;
@@ -10,6 +11,7 @@ mod devices;
 mod doctor;
 mod documents;
 mod field;
+mod files;
 mod flowgraphs;
 mod integrity;
 mod keys;
@@ -22,6 +24,7 @@ mod own_files;
 mod protocol;
 mod range;
 mod recording;
+mod settings;
 mod stations;
 mod stored;
 mod support;

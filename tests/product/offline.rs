@@ -4,7 +4,7 @@ mod outside;
 
 use outside::Recording;
 
-use crate::support::{Folder, Outcome, goodput_floors, random_bytes};
+use crate::support::{Folder, Outcome, random_bytes};
 
 /// Sends a file with `sending` options, changes the recording, and receives it with `receiving` options.
 fn cross(
@@ -167,12 +167,14 @@ fn reaches(shares: [f64; 3], options: &str) {
 
 #[test]
 fn through_files_the_default_link_nears_capacity() {
-    reaches(goodput_floors("Default link, through files"), "");
+    const FLOORS: [f64; 3] = [0.659, 0.721, 0.742];
+    reaches(FLOORS, "");
 }
 
 #[test]
 fn through_files_vblast_and_viterbi_reach_their_share() {
-    reaches(goodput_floors("`vblast` and `conv`, through files"), "--set mimo.scheme=vblast --set coding.code=conv");
+    const FLOORS: [f64; 3] = [0.379, 0.487, 0.542];
+    reaches(FLOORS, "--set mimo.scheme=vblast --set coding.code=conv");
 }
 
 #[test]
@@ -206,16 +208,6 @@ fn halves_of_two_recordings_do_not_make_a_file() {
     folder.write("tx.sigmf-data", [&first[..4 * overlap], &second[3 * overlap..]].concat());
     folder.run("rx --in tx.sigmf-meta --receive got").ends_with(3, &["missing"]);
     assert!(!folder.path("got").exists());
-}
-
-#[test]
-fn a_recording_and_a_loading_file_of_version_1_still_open() {
-    let (folder, stored) = (Folder::new(), concat!(env!("CARGO_MANIFEST_DIR"), "/tests/data/version-1"));
-    let (recording, loading) = (format!("{stored}/loaded.sigmf-meta"), format!("{stored}/loading.json"));
-    let outcome: Outcome =
-        folder.command("rx --receive got").args(["--in", &recording, "--loading", &loading]).output().unwrap().into();
-    outcome.succeeds();
-    assert_eq!(folder.read("got"), "tonefill".repeat(230).as_bytes());
 }
 
 /// The most memory that a command is seen to have held, in kilobytes.

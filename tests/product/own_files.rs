@@ -61,7 +61,7 @@ fn an_output_that_is_an_input_or_another_output_is_refused_and_nothing_is_touche
         ("--fast --seconds 0.01 --set channel.trace=room.npy --save-trace room.npy", ["--save-trace", "channel.trace"]),
         ("--fast --send sent --set channel.trace=room.npy --receive room.json", ["--receive", "channel.trace"]),
         ("--send sent --set radio.device=driver=tonefill_file,tx=hard", ["tx in radio.device", "--send"]),
-        ("--seconds 1 --set radio.device=driver=tonefill_file,rx=got.partial,tx=got", ["tx in", "rx in"]),
+        ("--seconds 1 --set radio.device=driver=tonefill_file,rx=got.partial,tx=here/got.partial", ["tx in", "rx in"]),
         ("calibrate my.toml --out ./my.toml", ["--out", "the flowgraph"]),
         ("sweep mine.toml --out .", ["mine.csv", "not the table of a sweep"]),
         ("sweep plot.toml --out .", ["plot-ber.svg", "not the plot of a sweep"]),

@@ -102,6 +102,81 @@ fn a_neighbour_costs_a_transfer_nothing_but_time() {
     }
 }
 
+/// A third station would send its own file, or keep ours. For 0.6 s one end of a transfer hears it, and not its peer.
+#[test]
+fn a_station_that_cannot_be_the_peer_is_not_turned_to_in_a_fade() {
+    for (duplex, role, file) in [(0, "a", "<two"), (1, "a", "<two"), (0, "b", ">stolen"), (1, "b", ">stolen")] {
+        // In TDD a lone `b` is silent, so only its call sign can give it away.
+        for is_heard_before in [false, true].into_iter().filter(|&is| !is || (duplex, role) != (1, "b")) {
+            let (mut room, case) = (Room::new(600_000), format!("{duplex} {role} {is_heard_before}"));
+            let keys = format!("{} link.give_up_s=5 link.callsign=N0CALL", DUPLEXES[duplex]);
+            let ends =
+                [("a", "<one"), ("b", ">one.got")].map(|(role, file)| room.start(role, &format!("{file} {keys}")));
+            room.run(0.6);
+            let callsign = if is_heard_before { "N0CALL" } else { "N1CALL" };
+            let third = room.start(role, &format!("{file} {keys} link.callsign={callsign}"));
+            room.ends[third].is_behind_wall = true;
+            let listener = ends[usize::from(role == "a")];
+            if is_heard_before {
+                // It is deaf as yet, so it does not answer.
+                room.ends[third].is_deaf = true;
+                room.ends[listener].is_behind_wall = true;
+                room.run(0.1);
+                room.ends[listener].is_behind_wall = false;
+                room.run(0.5);
+                room.ends[third].is_deaf = false;
+            }
+            room.ends[listener].is_behind_wall = true;
+            room.run(0.6);
+            room.ends[listener].is_behind_wall = false;
+            room.kill(third);
+            for end in ends {
+                assert_eq!(room.outcome(end), (0, String::new()), "{case}");
+            }
+            room.assert_arrived("one");
+            assert!(room.delivered(ends[1]) == 600_000 && room.delivered(third) == 0, "{case}");
+        }
+    }
+}
+
+#[test]
+fn a_peer_that_restarts_is_found_again_and_what_that_discarded_is_reported() {
+    for (duplex, victim) in DUPLEXES.into_iter().flat_map(|duplex| [(duplex, 0), (duplex, 1)]) {
+        let mut room = Room::new(400_000);
+        let lines = ["<one", ">one.got"].map(|file| format!("{file} {duplex} link.give_up_s=5 link.callsign=N0CALL"));
+        let roles = ["a", "b"];
+        let ends = [0, 1].map(|end| room.start(roles[end], &lines[end]));
+        room.run(0.7);
+        room.kill(ends[victim]);
+        room.run(0.05);
+        let crossed = match victim {
+            0 => format!("discarded {} bytes that had been received", room.delivered(ends[1])),
+            _ => "0 bytes that had been received and".into(),
+        };
+        assert!(room.delivered(ends[1]) > 10_000);
+        let again = room.start(roles[victim], &lines[victim]);
+        assert_ends(&mut room, ends[1 - victim], 0, &["the far end changed once", &crossed]);
+        assert_eq!(room.outcome(ends[1 - victim]).1.contains("and 0 that had been sent"), victim == 0);
+        assert_eq!(room.outcome(again), (0, String::new()), "{duplex} {victim}");
+        room.assert_arrived("one");
+    }
+}
+
+#[test]
+fn endless_traffic_takes_a_stranger_only_once_the_peer_is_given_up() {
+    let mut room = Room::new(0);
+    let (a, b) = (room.start("a", "link.callsign=N0CALL"), room.start("b", ""));
+    room.run(0.5);
+    room.kill(a);
+    room.start("a", "link.callsign=N1CALL");
+    room.run(0.1);
+    let before = room.delivered(b);
+    room.run(1.5);
+    assert_eq!(room.delivered(b), before);
+    room.run(1.0);
+    assert!(room.delivered(b) > before + 5000);
+}
+
 /// A lone station on the same network looks just like the peer after a restart, unless `link.network` differs.
 #[test]
 fn a_direction_recovers_within_a_second_of_a_lone_neighbour() {

@@ -105,12 +105,18 @@ fn rx_saves_a_trace_only_if_it_heard_a_frame() {
     folder.run("run --fast --send sent --set channel.trace=room.npy").succeeds();
 }
 
+/// The fields of `frames.npy`, as its header gives them.
+pub fn frame_log_fields(folder: &Folder) -> Vec<npyz::Field> {
+    let header = npyz::NpyHeader::from_reader(&folder.read("frames.npy")[..]).unwrap();
+    let npyz::DType::Record(fields) = header.dtype() else { panic!("a structured array") };
+    fields
+}
+
 /// One field of every row of a frame log, read by the offsets that its header gives.
-fn logged(folder: &Folder, field: &str) -> Vec<Vec<f32>> {
+pub fn logged(folder: &Folder, field: &str) -> Vec<Vec<f32>> {
     let bytes = folder.read("frames.npy");
     let mut data = &bytes[..];
-    let header = npyz::NpyHeader::from_reader(&mut data).unwrap();
-    let npyz::DType::Record(fields) = header.dtype() else { panic!("a structured array") };
+    let (header, fields) = (npyz::NpyHeader::from_reader(&mut data).unwrap(), frame_log_fields(folder));
     let (size, index) =
         (|it: &npyz::Field| it.dtype.num_bytes().unwrap(), fields.iter().position(|it| it.name == field));
     let Some(index) = index else { return Vec::new() };

@@ -1,15 +1,18 @@
-//! What version 1 of each format stored still opens, whole. `tests/data/version-1/README.md` says how it was made.
+//! What each release stored still opens, whole. The README in each `tests/data/version-*` says how it was made.
 
 use std::fs;
 
 use serde_json::Value;
 
+use crate::recording::{frame_log_fields, logged};
 use crate::support::Folder;
+
+const VERSIONS: [&str; 2] = ["version-1", "version-2"];
 
 /// A scratch copy of one folder of the stored files.
 fn stored(part: &str) -> Folder {
     let folder = Folder::new();
-    for entry in fs::read_dir(format!("{}/tests/data/version-1/{part}", env!("CARGO_MANIFEST_DIR"))).unwrap() {
+    for entry in fs::read_dir(format!("{}/tests/data/{part}", env!("CARGO_MANIFEST_DIR"))).unwrap() {
         let path = entry.unwrap().path();
         if path.is_file() {
             folder.write(path.file_name().unwrap().to_str().unwrap(), fs::read(&path).unwrap());
@@ -21,8 +24,10 @@ fn stored(part: &str) -> Folder {
 #[test]
 fn live_recordings_decode_with_their_sidecars() {
     let sent: String = (0..1500).map(|line| format!("{line:07}\n")).collect();
-    for (name, bytes) in [("loopback", 12_000), ("wsfc", 6000), ("station-fdd", 6000), ("station-tdd", 2000)] {
-        let folder = stored("");
+    let of_both = [("loopback", 12_000), ("wsfc", 6000), ("station-fdd", 6000)];
+    let of_one = [(0, ("station-tdd", 2000)), (1, ("station-tdd", 6000)), (1, ("weak", 100))];
+    for (version, (name, bytes)) in of_both.into_iter().flat_map(|it| [(0, it), (1, it)]).chain(of_one) {
+        let folder = stored(VERSIONS[version]);
         let outcome = folder.run(&format!("rx --in {name}.sigmf-meta --receive got --json")).succeeds();
         assert!(folder.read("got") == sent.as_bytes()[..bytes], "{name}");
         assert_eq!(outcome.stderr, "", "{name}");
@@ -30,25 +35,64 @@ fn live_recordings_decode_with_their_sidecars() {
 }
 
 #[test]
+fn recordings_of_tx_decode_with_their_loading_files() {
+    let loaded = "loaded --loading loading.json";
+    for (version, input) in [(0, loaded), (1, loaded), (1, "robust --set link.network=lab")] {
+        let folder = stored(VERSIONS[version]);
+        folder.run(&format!("rx --receive got --in {input}")).succeeds();
+        assert_eq!(folder.read("got"), "tonefill".repeat(230).as_bytes());
+    }
+}
+
+#[test]
+fn a_loading_file_still_loads_a_transmitter() {
+    for folder in VERSIONS.map(stored) {
+        folder.run("tx --send check.toml --out again --loading loading.json").succeeds();
+        folder.run("rx --in again --receive got --loading loading.json").succeeds();
+        assert_eq!(folder.read("got"), folder.read("check.toml"));
+    }
+}
+
+/// The program never reads a frame log, so what matters is that a reader of the old one can read a new one.
+#[test]
+fn a_frame_log_keeps_its_fields_and_their_meaning() {
+    let (then, now) = (stored(VERSIONS[1]), stored(VERSIONS[1]));
+    now.run("run --fast --seconds 0.002 --log-frames frames.npy").succeeds();
+    let fields = frame_log_fields(&now);
+    assert!(frame_log_fields(&then).iter().all(|field| fields.contains(field)), "{fields:?}");
+    now.run("rx --in loopback --log-frames frames.npy").succeeds();
+    assert_eq!(logged(&then, "bits").len(), 3);
+    for field in ["bits", "power"] {
+        assert_eq!(logged(&now, field), logged(&then, field), "{field}");
+    }
+}
+
+#[test]
 fn a_trace_plays_the_channel_that_it_did() {
-    let played = stored("").run("run --fast --json --seconds 0.002 --set channel.trace=room.npy").succeeds();
-    assert!((played.figure("capacity_bits_per_sample") - 14.756).abs() < 0.05, "{}", played.summary());
+    for version in VERSIONS {
+        let played = stored(version).run("run --fast --json --seconds 0.002 --set channel.trace=room.npy").succeeds();
+        assert!((played.figure("capacity_bits_per_sample") - 14.756).abs() < 0.05, "{}", played.summary());
+    }
 }
 
 #[test]
 fn a_profile_still_removes_the_faults_that_it_measured() {
-    let folder = stored("");
-    let run = "run check.toml --fast --json --seconds 0.005 --set radio.calibration=profile.toml";
-    let level = |outcome: crate::support::Outcome| outcome.succeeds().figure("level_dbfs");
-    assert!(!folder.run(run).stderr.contains("radio.calibration"));
-    // The DC that the profile holds is a tenth of the signal's power, or 0.4 dB.
-    let removed_db = level(folder.run(&format!("{run} --set radio.calibration=none"))) - level(folder.run(run));
-    assert!((0.2..0.8).contains(&removed_db), "{removed_db}");
+    for folder in VERSIONS.map(stored) {
+        let run = "run check.toml --fast --json --seconds 0.005 --set radio.calibration=profile.toml";
+        let level = |outcome: crate::support::Outcome| outcome.succeeds().figure("level_dbfs");
+        assert!(!folder.run(run).stderr.contains("radio.calibration"));
+        // The DC that the profile holds is a tenth of the signal's power, or 0.4 dB.
+        let removed_db = level(folder.run(&format!("{run} --set radio.calibration=none"))) - level(folder.run(run));
+        assert!((0.2..0.8).contains(&removed_db), "{removed_db}");
+    }
 }
 
 #[test]
 fn the_output_of_check_gives_the_same_keys_with_or_without_its_defaults() {
-    let folder = stored("");
+    VERSIONS.map(stored).iter().for_each(assert_same_keys);
+}
+
+fn assert_same_keys(folder: &Folder) {
     let then: Value = serde_json::from_slice(&folder.read("check.json")).unwrap();
     let text = String::from_utf8(folder.read("check.toml")).unwrap();
     let uncommented = text.lines().map(|line| line.strip_prefix("# ").filter(|it| it.contains(" = ")).unwrap_or(line));
@@ -70,8 +114,8 @@ fn the_output_of_check_gives_the_same_keys_with_or_without_its_defaults() {
 
 #[test]
 fn shards_merge_into_the_table_that_they_did() {
-    for name in ["qpsk", "link"] {
-        let folder = stored("sweep");
+    for (version, name) in VERSIONS.into_iter().flat_map(|version| [(version, "qpsk"), (version, "link")]) {
+        let folder = stored(&format!("{version}/sweep"));
         let table = || String::from_utf8(folder.read(&format!("{name}.csv"))).unwrap();
         let then = table();
         folder.run(&format!("sweep {name}.toml --merge --out .")).succeeds();
@@ -83,7 +127,7 @@ fn shards_merge_into_the_table_that_they_did() {
 
 #[test]
 fn old_shards_are_not_taken_for_those_of_another_sweep() {
-    let folder = stored("sweep");
+    let folder = stored("version-1/sweep");
     folder.run("sweep qpsk.toml --merge --out . --seed 2").ends_with(3, &["0 of the 12"]);
     let journal = |fingerprint: &str, shard: u8| folder.path(&format!("link.{fingerprint}.{shard}-of-2.journal"));
     for shard in [1, 2] {

@@ -109,11 +109,9 @@ pub fn random_bytes(count: usize, seed: u64) -> Vec<u8> {
     bytes
 }
 
-/// The shares of capacity at 10, 20 and 30 dB that this row of docs/results.md publishes, less 3 points.
-pub fn goodput_floors(row: &str) -> [f64; 3] {
-    let cells = include_str!("../../docs/results.md").split_once(&format!("\n| {row} |")).expect(row).1;
-    let mut percents = cells.split('|').map(|cell| cell.trim().trim_end_matches('%').parse::<f64>().unwrap());
-    std::array::from_fn(|_| (percents.next().unwrap() - 3.0) / 100.0)
+/// `--set` before each word of `keys`.
+pub fn sets(keys: &str) -> String {
+    keys.split_whitespace().map(|key| format!(" --set {key}")).collect()
 }
 
 /// A file of the material that lies beside the project, for tests that are ignored by default.

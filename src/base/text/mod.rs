@@ -6,4 +6,4 @@ mod spelling;
 
 pub use encoding::{decode, read};
 pub use number::{Unit, number};
-pub use spelling::{choice, nearest, quoted};
+pub use spelling::{choice, nearest, one_line, printable, quoted};

@@ -1,4 +1,4 @@
-//! Words from a fixed list, and what was probably meant by one that is not on it.
+//! Users' words: matched to a fixed list, and made safe to show again.
 
 /// Letters of a user's word that are compared, or repeated in a message.
 const LONGEST_WORD: usize = 60;
@@ -32,6 +32,31 @@ pub fn quoted(word: &str) -> String {
     let start: String = word.chars().take(LONGEST_WORD).collect();
     let cut = if start.len() < word.len() { "..." } else { "" };
     format!("`{}{cut}`", start.replace(char::is_control, " "))
+}
+
+/// `text` with each control character but line feed and tab spelt out, so that it cannot drive a terminal.
+///
+/// The spelling is JSON's, so a line of JSON keeps its meaning.
+pub fn printable(text: &str) -> String {
+    escape(text, |letter| !matches!(letter, '\n' | '\t'))
+}
+
+/// The same for a label in a table or a plot, where those two are spelt out too.
+pub fn one_line(text: &str) -> String {
+    escape(text, |_| true)
+}
+
+fn escape(text: &str, applies: fn(char) -> bool) -> String {
+    let mut escaped = String::with_capacity(text.len());
+    for letter in text.chars() {
+        // XML forbids the last two.
+        if (letter.is_control() || matches!(letter, '\u{fffe}' | '\u{ffff}')) && applies(letter) {
+            escaped += &format!("\\u{:04x}", u32::from(letter));
+        } else {
+            escaped.push(letter);
+        }
+    }
+    escaped
 }
 
 #[cfg(test)]

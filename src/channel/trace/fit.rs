@@ -29,6 +29,18 @@ pub struct Fit {
     pub tones_to_taps: DMatrix<Complex64>,
 }
 
+impl Fit {
+    /// The power of what the fit misses of the `examples`, over their own, on the `tones` that lie in the band.
+    pub fn error(&self, tones: &[f64], examples: &DMatrix<Complex64>) -> f64 {
+        let in_band = tones_in_band(tones);
+        let turn = |row: usize, tap: usize| Complex64::cis(-TAU * tones[in_band[row]] * self.delays_samples[tap]);
+        let fitted =
+            DMatrix::from_fn(in_band.len(), self.delays_samples.len(), turn) * (&self.tones_to_taps * examples);
+        let given = examples.select_rows(&in_band);
+        (fitted - &given).norm_squared() / given.norm_squared()
+    }
+}
+
 /// A frequency at which the fit should meet a blend of two tones.
 struct Point {
     frequency: f64,
@@ -69,9 +81,13 @@ fn candidate_delays(tones: &[f64], order: &[usize]) -> Vec<f64> {
     (-earliest..=latest).map(f64::from).collect()
 }
 
+fn tones_in_band(tones: &[f64]) -> Vec<usize> {
+    (0..tones.len()).filter(|&tone| tones[tone].abs() <= BAND_EDGE).collect()
+}
+
 /// The tones that lie in the band, and faint points all across it for where no tone does.
 fn points(tones: &[f64], order: &[usize]) -> Vec<Point> {
-    let in_band: Vec<usize> = (0..tones.len()).filter(|&tone| tones[tone].abs() <= BAND_EDGE).collect();
+    let in_band = tones_in_band(tones);
     let weight = 1.0 / in_band.len() as f64;
     let measured =
         in_band.iter().map(|&tone| Point { frequency: tones[tone], weight, blend: [(tone, 1.0), (tone, 0.0)] });

@@ -55,6 +55,11 @@ impl Trace {
     /// The largest `.json` file that is read.
     pub const MAX_JSON_BYTES: usize = 8 << 20;
 
+    /// With a greater error of the fit, what is played is another channel than the trace's.
+    pub const POOR_FIT_DB: f64 = -15.0;
+    pub const POOR_FIT_ADVICE: &str = "The emulator plays a trace as a short impulse response, so its gains must \
+                                       change smoothly from tone to tone: check tone_hz, and the order of the axes";
+
     /// Reads the contents of a trace's two files. An error says which is at fault, but has no path.
     pub fn parse(npy: &[u8], json: &str) -> Result<Self> {
         let in_npy = |cause: String| Error::BadInput(format!("the trace's .npy file {cause}"));

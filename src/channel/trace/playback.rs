@@ -7,7 +7,7 @@ use num_complex::Complex64;
 
 use super::Trace;
 use super::fit::{Fit, fit};
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, to_db};
 use crate::channel::Dimensions;
 use crate::channel::fir::widen;
 use crate::channel::propagation::paths::{Pace, Paths};
@@ -124,7 +124,17 @@ fn check_antennas(trace: &Trace, dimensions: Dimensions) -> Result<()> {
     )))
 }
 
-fn fit_with_unit_gain(trace: &Trace, dimensions: Dimensions) -> Option<Fit> {
+impl Trace {
+    /// The power of what playing misses, over that of the trace. `None` if it has nothing in the link's band.
+    pub fn fit_error_db(&self, dimensions: Dimensions) -> Option<f64> {
+        check_antennas(self, dimensions).ok()?;
+        let (tones, examples) = examples(self, dimensions);
+        Some(to_db(fit(&tones, &examples)?.error(&tones, &examples))).filter(|error_db| error_db.is_finite())
+    }
+}
+
+/// The tones as shares of the sample rate, and a column for each of some responses from all through the trace.
+fn examples(trace: &Trace, dimensions: Dimensions) -> (Vec<f64>, DMatrix<Complex64>) {
     let Dimensions { tx_antennas, sample_rate_hz, .. } = dimensions;
     let tones: Vec<f64> = trace.tone_hz.iter().map(|hz| hz / sample_rate_hz).collect();
     let snapshots = (EXAMPLE_GAINS / (tones.len() * dimensions.pairs())).clamp(1, trace.snapshots());
@@ -134,8 +144,13 @@ fn fit_with_unit_gain(trace: &Trace, dimensions: Dimensions) -> Option<Fit> {
         trace.response(example * trace.snapshots() / snapshots, pair / tx_antennas, pair % tx_antennas)
     });
     let examples = DMatrix::from_iterator(tones.len(), columns, responses.map(widen));
+    (tones, examples)
+}
+
+fn fit_with_unit_gain(trace: &Trace, dimensions: Dimensions) -> Option<Fit> {
+    let (tones, examples) = examples(trace, dimensions);
     let mut fit = fit(&tones, &examples)?;
-    let mean_gain = (&fit.tones_to_taps * examples).norm_squared() / columns as f64;
+    let mean_gain = (&fit.tones_to_taps * &examples).norm_squared() / examples.ncols() as f64;
     fit.tones_to_taps.unscale_mut(mean_gain.sqrt());
     mean_gain.is_normal().then_some(fit)
 }

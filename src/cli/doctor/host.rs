@@ -118,8 +118,10 @@ fn search(flowgraph: &Flowgraph) -> Result<(Finding, Flowgraph)> {
     };
     let mut keys = vec![format!("radio.device={}", first.device)];
     keys.extend((!flowgraph.is_given("phy.sample_rate")).then(|| FIRST_RATE.into()));
+    // As in its flowgraph: on two channels it needs a newer driver than most hosts have.
+    let is_bladerf = first.device.contains("driver=bladerf");
     for (key, chains) in first.capabilities.iter().flat_map(|it| [("phy.tx", &it.tx), ("phy.rx", &it.rx)]) {
-        keys.extend((chains.channels == 1 && !flowgraph.is_given(key)).then(|| format!("{key}=1")));
+        keys.extend(((chains.channels == 1 || is_bladerf) && !flowgraph.is_given(key)).then(|| format!("{key}=1")));
     }
     let labels: Vec<_> = radios.iter().map(|radio| radio.label.as_str()).collect();
     let text = format!("Found {}. Going on with\n--set {}", labels.join(", "), keys.join(" --set "));

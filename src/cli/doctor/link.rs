@@ -34,11 +34,11 @@ pub fn run_for_a_second(flowgraph: &Flowgraph, seed: u64, stop: &Arc<AtomicBool>
         8.0 * bytes_delivered as f64 / air_samples as f64,
         last.snr_db.unwrap_or(f64::NAN),
     );
-    let RadioEvents { overflows, underflows, late_bursts, gaps } = radio;
+    let RadioEvents { overflows, underflows, late_bursts, gaps, restarts } = radio;
     let counts = (radio != RadioEvents::default()).then(|| {
         format!(
-            "{overflows} overflows, {gaps} gaps, {late_bursts} late bursts and {underflows} underflows: lower \
-             phy.sample_rate, or raise radio.lead_s"
+            "{overflows} overflows, {gaps} gaps, {restarts} restarts, {late_bursts} late bursts and {underflows} \
+             underflows: lower phy.sample_rate, or raise radio.lead_s"
         )
     });
     Ok(Finding::of(facts, counts.or(diagnosis.map(|diagnosis| diagnosis.to_string()))))

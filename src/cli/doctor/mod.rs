@@ -11,10 +11,10 @@ use std::sync::atomic::AtomicBool;
 
 use serde_json::json;
 
-use super::options::FlowgraphOptions;
+use super::options::{FlowgraphOptions, warn};
 use super::{calibrate, ending};
 use crate::base::Result;
-use crate::flowgraph::Flowgraph;
+use crate::flowgraph::{Flowgraph, Reading};
 use crate::link::{FeedbackPath, Role};
 use crate::radio;
 use report::{Finding, Report};
@@ -36,12 +36,12 @@ pub struct Doctor {
 impl Doctor {
     pub fn execute(self) -> Result<()> {
         let (choice, stop) = (&self.options.flowgraph, ending::stop_flag()?);
-        // Keys of a radio that is yet to be found would each draw a warning.
-        let mut flowgraph = Flowgraph::load(choice.name_or_path.as_deref(), &choice.overrides)?;
+        let flowgraph = choice.load_quietly()?;
         let must_search = choice.name_or_path.is_none() && !flowgraph.is_given("radio.device");
-        if !must_search {
-            flowgraph = self.options.load()?;
-        }
+        // The radio is yet to be found, so its keys only seem to have no effect.
+        let reading = Reading::all("doctor").always(if must_search { &["radio."] } else { &[] });
+        let unread = ["traffic.", "radio.record", "phy.decode_threads", "link.feedback", "link.give_up_s"];
+        warn(&flowgraph, &reading.but(&unread).and(&["link.feedback_delay", "link.feedback_loss"]));
         let mut report = Report::new(self.options.json, stop.clone());
         let name = choice.name_or_path.as_ref().map(|path| path.to_string_lossy());
         report.attach("flowgraph", json!({ "name": name, "set": choice.overrides }));

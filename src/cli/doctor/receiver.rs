@@ -111,7 +111,7 @@ impl Capture {
             return Err(Error::Failed(format!(
                 "samples were lost in a second at {rate}: {overflows} overflows and {gaps} gaps. Lower \
                  phy.sample_rate, or use a USB 3 port that the radio has to itself. On a B210, put \
-                 num_recv_frames=256 in radio.device"
+                 num_recv_frames=512 in radio.device"
             )));
         }
         if !radio.waits_for_host && self.slips == 0 && (self.speed() - 1.0).abs() > RATE_TOLERANCE {
@@ -130,7 +130,7 @@ impl Capture {
                 Err(Error::BadInput("link.duplex=tdd needs timestamps, and this radio gives none: use fdd".into()))
             }
             true => {
-                Ok(Finding::warning("It gives no timestamps, so only FDD works, and lost samples may go uncounted"))
+                Ok(Finding::warning("It gives no timestamps, so only FDD works, and it is timed by the host's clock"))
             }
             false if self.slips > 0 => Err(Error::Failed(format!(
                 "the timestamps went back or slipped {} times in a second, so bursts cannot be timed. Update the \

@@ -12,9 +12,9 @@ use crate::loading::Loading;
 use crate::mimo::Beams;
 use crate::mimo::Scheme::{BeamAlamouti, Multiuser, Svd, Vblast, Wsfc};
 use crate::phy::Profile;
+use crate::qam::MAX_BITS;
 
 const MAX_TONES: usize = *Profile::FFT_SIZES.end();
-const MAX_BITS: u8 = 10;
 
 pub fn phy() -> Vec<Key> {
     vec![
@@ -140,7 +140,7 @@ pub fn link() -> Vec<Key> {
     vec![
         Key::new("coding.code", named(), |f| &mut f.link.code).help("The error-correcting code."),
         Key::new("coding.rate", or_auto(named()), |f| &mut f.link.code_rate)
-            .help("The code rate. With auto the receiver chooses it with the loading.")
+            .help("The code rate. With auto the receiver chooses it with the loading. 7/8 needs ldpc, and is always shaped.")
             .only_with(Condition("coding.code conv or ldpc", |f| f.link.code != Code::None)),
         Key::new("link.role", named(), |f| &mut f.link.role)
             .help("Which end this process is. With loopback it is both, one way; with pair, two whole stations."),
@@ -164,7 +164,7 @@ pub fn link() -> Vec<Key> {
         Key::new("link.packet_bytes", Whole(64..=16384), |f| &mut f.link.packet_bytes)
             .help("Bytes of a full packet, with its header and CRC."),
         Key::new("link.frame_symbols", or_auto(Whole(4..=Loading::MAX_FRAME_SYMBOLS)), |f| &mut f.link.frame_symbols)
-            .help("Payload symbols in a full frame. Auto follows the measured Doppler."),
+            .help("Payload symbols in a full frame, or more if a packet needs them. Auto follows the measured Doppler."),
         Key::new("link.margin_db", or_auto(Real(-20.0..=40.0, Decibels)), |f| &mut f.link.margin_db)
             .help("SNR kept in hand over what each mode needs. Auto learns it from packet errors."),
         Key::new("link.feedback_delay", Whole(1..=32), |f| &mut f.link.feedback_delay_frames)
@@ -173,6 +173,6 @@ pub fn link() -> Vec<Key> {
         Key::new("link.feedback_loss", Real(0.0..=1.0, Ratio), |f| &mut f.link.feedback_loss)
             .help("The share of feedback messages that is dropped on purpose."),
         Key::new("link.give_up_s", Real(0.01..=1e6, Seconds), |f| &mut f.link.give_up_s)
-            .help("Air time with no progress after which a transfer is given up."),
+            .help("Air time with no progress after which a transfer is given up, and a silent far end may be replaced by any other."),
     ]
 }

@@ -27,6 +27,7 @@ pub struct BitLoader {
     settings: loading::Settings,
     /// One for each code rate, and then the shaped ones, which only loading by mutual information uses.
     modes: Vec<Mode>,
+    /// Rate 7/8 is always shaped, so where that is given, its one mode counts as plain.
     plain_modes: usize,
     beams: BeamChooser,
     pub predictor: SinrPredictor,
@@ -52,7 +53,7 @@ impl BitLoader {
         modes.sort_by_key(|mode| mode.format.is_shaped);
         Self {
             settings: design.loading.clone(),
-            plain_modes: modes.partition_point(|mode| !mode.format.is_shaped),
+            plain_modes: modes.partition_point(|mode| !mode.format.is_shaped).max(1),
             modes,
             beams: BeamChooser::new(design.phy.isa, predictor.lanes, design.mimo),
             planner: PowerPlanner::new(predictor.lanes.tones),
@@ -73,9 +74,8 @@ impl BitLoader {
         self.is_adaptive().then(|| self.own_algorithm = Some(algorithm)).ok_or(Error::BadInput(refusal.into()))
     }
 
-    /// Whether the rate follows the margin, rather than being given.
     pub fn is_adaptive(&self) -> bool {
-        self.settings.rate_bits.is_none() && self.settings.algorithm != Algorithm::Fixed
+        self.settings.is_adaptive()
     }
 
     /// Fills in `loading`, whose scheme and frame length are set, and gives its slack. `None` if it carries nothing.

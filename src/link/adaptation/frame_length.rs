@@ -9,8 +9,6 @@ const LONGEST_FRAME_S: f64 = 0.025;
 /// ... unless the sample rate is so low that it would have fewer symbols than this.
 const AMPLE_SYMBOLS: usize = 64;
 const LEAST_PAYLOAD_SYMBOLS: usize = 4;
-/// A frame with less room than this carries little but its packet's own header.
-pub const LEAST_PAYLOAD_BYTES: usize = 32;
 /// The share of goodput that ageing takes, for each square radian of Doppler over the age of feedback.
 const AGEING_COST: f32 = 0.3;
 /// So much of the age of feedback shrinks with the frames. Any more is the radios' own latency.
@@ -21,6 +19,8 @@ const CURVATURE_BUDGET: f32 = 0.15;
 pub struct FrameLength {
     /// `link.frame_symbols`.
     pub fixed_symbols: Option<usize>,
+    /// Whether the keys fix the length or the rate, so that no other loading can stand in for one that holds no packet.
+    must_lengthen: bool,
     longest_samples: usize,
     /// The running mean of all but the payload, since reports differ in length.
     overhead_symbols: Option<f32>,
@@ -31,7 +31,9 @@ impl FrameLength {
         let by_time = (LONGEST_FRAME_S * design.phy.sample_rate_hz) as usize;
         let longest_samples =
             by_time.max(AMPLE_SYMBOLS * design.phy.profile.symbol_samples()).min(Layout::USUAL_PAYLOAD_SAMPLES);
-        Self { fixed_symbols: design.link.frame_symbols, longest_samples, overhead_symbols: None }
+        let fixed_symbols = design.link.frame_symbols;
+        let must_lengthen = fixed_symbols.is_some() || !design.loading.is_adaptive();
+        Self { fixed_symbols, must_lengthen, longest_samples, overhead_symbols: None }
     }
 
     /// The payload symbols for a frame like that of `layout`, at `snr`, with Doppler and age in its own symbols.
@@ -53,13 +55,17 @@ impl FrameLength {
     /// Gives `loading` the length near `best` that wastes the least on a part-filled codeword.
     pub fn fit(&self, loading: &mut Loading, best: usize) {
         loading.frame_symbols = self.fixed_symbols.unwrap_or_else(|| whole_codewords(loading, best));
+        if self.must_lengthen {
+            loading.frame_symbols = loading.frame_symbols_holding(Loading::LEAST_PAYLOAD_BYTES);
+        }
     }
 }
 
 fn whole_codewords(loading: &Loading, best: usize) -> usize {
     let payload_bytes = loading.payload_sizer();
     // A codeword's worth may take longer than the channel would like, but less carries nothing at all.
-    let longest = (best..4 * best).find(|&symbols| payload_bytes(symbols) >= 3 * LEAST_PAYLOAD_BYTES).unwrap_or(best);
+    let longest =
+        (best..4 * best).find(|&symbols| payload_bytes(symbols) >= Loading::USEFUL_PAYLOAD_BYTES).unwrap_or(best);
     let reach = (best / 8).clamp(2, 4);
     let lengths = best.saturating_sub(reach).max(4)..=(longest + reach).min(Loading::MAX_FRAME_SYMBOLS);
     let held = lengths.map(|symbols| (symbols, payload_bytes(symbols)));

@@ -21,7 +21,7 @@ use bit_loading::BitLoader;
 use channel_prediction::{ChannelPredictor, Sighting};
 use doppler::Doppler;
 use drive::{DriveControl, Request};
-use frame_length::{FrameLength, LEAST_PAYLOAD_BYTES};
+use frame_length::FrameLength;
 use mode_selection::{Candidate, ModeSelector};
 use olla::Olla;
 pub use olla::Outcome;
@@ -356,7 +356,8 @@ impl RateControl {
             return (self.loader.load(loading, &self.forecast, 0.0).map(plan), 0.0);
         };
         self.frame_length.fit(loading, frame_symbols);
-        let bytes = Some(loading.payload_bytes(loading.frame_symbols)).filter(|&bytes| bytes >= LEAST_PAYLOAD_BYTES);
+        let bytes =
+            Some(loading.payload_bytes(loading.frame_symbols)).filter(|&bytes| bytes >= Loading::LEAST_PAYLOAD_BYTES);
         let bytes_per_symbol = bytes.unwrap_or(0) as f32 / loading.frame_symbols as f32;
 
         // Where the rate is given, a scheme is better for its slack and its saving in power.

@@ -60,6 +60,13 @@ impl ReceiveWindow {
         self.length().is_some_and(|length| self.delivered > length)
     }
 
+    /// The bytes of a stream that is not complete: those that the sink has, and those that wait here.
+    pub fn unfinished_bytes(&self) -> (u64, u64) {
+        let end = self.length().unwrap_or(u64::MAX);
+        let waiting = self.sack_blocks.iter().map(|block| block.end.min(end) - block.start.min(end));
+        if self.is_complete() { (0, 0) } else { (self.delivered, waiting.sum()) }
+    }
+
     /// Whether bytes wait for room in the sink.
     pub fn is_held_up(&self) -> bool {
         self.sack_blocks.first().is_some_and(|first| first.start == self.delivered)

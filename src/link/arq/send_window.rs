@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::ring::{Ring, WINDOW_BYTES};
 use super::{ack::Ack, packet};
 use crate::base::Result;
-use crate::link::stream::{DIGEST_BYTES, Source};
+use crate::link::stream::{DIGEST_BYTES, Restarts, Source};
 
 /// New packets wait once this many are unsettled, which keeps the queues at the size that they were made.
 const MAX_UNSETTLED: usize = 1 << 14;
@@ -14,10 +14,11 @@ const MAX_UNSETTLED: usize = 1 << 14;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct SendCounts {
     pub frames: u64,
-    /// First tries, and those of them that did not arrive.
+    /// First tries whose fate is known, and those of them that did not arrive. The two are counted together.
     pub packets: u64,
     pub lost: u64,
     pub repeats: u64,
+    /// The user's own, with no framing.
     pub bytes_acknowledged: u64,
     pub reports: u64,
     /// Reports which said that the far end's reader or disk was behind.
@@ -27,7 +28,21 @@ pub struct SendCounts {
 struct Flight {
     frame: u64,
     range: Range<u64>,
-    is_first_try: bool,
+    /// Whether it is a first try whose fate has yet to be counted.
+    is_uncounted: bool,
+}
+
+impl Flight {
+    /// Whether it arrived, if an `ack` that was made after `frame` says.
+    fn fate(&self, ack: &Ack, frame: u64) -> Option<bool> {
+        if self.frame <= frame { ack.holds(&self.range) } else { None }
+    }
+
+    fn count(&mut self, has_arrived: bool, counts: &mut SendCounts) {
+        if std::mem::take(&mut self.is_uncounted) {
+            (counts.packets, counts.lost) = (counts.packets + 1, counts.lost + u64::from(!has_arrived));
+        }
+    }
 }
 
 pub struct SendWindow {
@@ -40,6 +55,7 @@ pub struct SendWindow {
     in_flight: VecDeque<Flight>,
     to_repeat: VecDeque<Range<u64>>,
     pub counts: SendCounts,
+    pub restarts: Restarts,
 }
 
 impl SendWindow {
@@ -53,10 +69,13 @@ impl SendWindow {
             in_flight: VecDeque::with_capacity(2 * MAX_UNSETTLED),
             to_repeat: VecDeque::with_capacity(2 * MAX_UNSETTLED),
             counts: SendCounts::default(),
+            restarts: Restarts::default(),
         }
     }
 
     pub fn restart(&mut self) -> Result<()> {
+        let sent = self.sent.min(self.read);
+        self.restarts.add(self.acknowledged.min(sent), sent.saturating_sub(self.acknowledged));
         (self.acknowledged, self.sent, self.read) = (0, 0, 0);
         self.in_flight.clear();
         self.to_repeat.clear();
@@ -137,12 +156,11 @@ impl SendWindow {
                 self.to_repeat.pop_front();
             }
             self.counts.repeats += 1;
-            return Some(Flight { frame, range, is_first_try: false });
+            return Some(Flight { frame, range, is_uncounted: false });
         }
         let range = cut(self.sent..self.available()).filter(|_| self.in_flight.len() < MAX_UNSETTLED)?;
         self.sent = range.end;
-        self.counts.packets += 1;
-        Some(Flight { frame, range, is_first_try: true })
+        Some(Flight { frame, range, is_uncounted: true })
     }
 
     /// Settles what was sent up to `frame`, the one that `ack` was made after.
@@ -150,19 +168,28 @@ impl SendWindow {
         if ack.delivered > self.sent {
             return;
         }
-        self.counts.bytes_acknowledged += ack.delivered.min(self.read) - self.acknowledged.min(self.read);
+        for piece in self.ring.pieces(self.acknowledged.min(self.read)..ack.delivered.min(self.read)) {
+            self.counts.bytes_acknowledged += self.source.count_acknowledged(piece);
+        }
         self.acknowledged = ack.delivered;
         self.counts.reports_held_up += u64::from(ack.is_held_up());
-        self.resolve(|flight| if flight.frame <= frame { ack.holds(&flight.range) } else { None });
+        self.resolve(|flight| flight.fate(ack, frame));
         self.to_repeat.retain_mut(|range| {
             range.start = range.start.max(ack.delivered);
             !range.is_empty() && ack.holds(range) != Some(true)
         });
     }
 
-    /// Takes all that is in flight for lost, because nothing has been heard of it.
-    pub fn give_up_waiting(&mut self) {
-        self.resolve(|_| Some(false));
+    /// Only counts the first tries up to `frame`, by an `ack` that the link itself never got.
+    pub fn count_first_tries(&mut self, ack: &Ack, frame: u64) {
+        for flight in &mut self.in_flight {
+            flight.fate(ack, frame).into_iter().for_each(|has_arrived| flight.count(has_arrived, &mut self.counts));
+        }
+    }
+
+    /// Takes what was sent before `frame` for lost, because nothing has been heard of it.
+    pub fn give_up_waiting(&mut self, frame: u64) {
+        self.resolve(|flight| (flight.frame < frame).then_some(false));
         self.to_repeat.retain_mut(|range| {
             range.start = range.start.max(self.acknowledged);
             !range.is_empty()
@@ -176,10 +203,10 @@ impl SendWindow {
 
     /// `arrived` says what became of a packet, if that is known.
     fn resolve(&mut self, arrived: impl Fn(&Flight) -> Option<bool>) {
-        self.in_flight.retain(|flight| {
+        self.in_flight.retain_mut(|flight| {
             let fate = arrived(flight);
+            fate.into_iter().for_each(|has_arrived| flight.count(has_arrived, &mut self.counts));
             if fate == Some(false) {
-                self.counts.lost += u64::from(flight.is_first_try);
                 // The oldest bytes go first, as nothing behind them can be delivered or acknowledged.
                 let place = self.to_repeat.partition_point(|range| range.start < flight.range.start);
                 self.to_repeat.insert(place, flight.range.clone());

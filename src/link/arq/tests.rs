@@ -71,7 +71,7 @@ fn carry(first_offset: u64, length: usize, loss: f64, delivery: Delivery) -> (Se
             }
         }
         if random.random_bool(0.002) {
-            sender.give_up_waiting();
+            sender.give_up_waiting(frame + 1);
         } else if !random.random_bool(loss) {
             let mut bytes = Vec::new();
             receiver.ack(0).write(&mut BitWriter::new(&mut bytes));

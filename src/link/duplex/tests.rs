@@ -41,7 +41,7 @@ impl End {
 
     fn talk(&mut self, now: u64) {
         while let Some(opportunity) =
-            self.schedule.opportunity(self.origin + now, 2000).filter(|it| it.is_duty || self.is_busy)
+            self.schedule.opportunity(self.origin + now, 2000..=2000).filter(|it| it.is_duty || self.is_busy)
         {
             let length = opportunity.room_samples.min(if self.is_busy { FULL_FRAME_SAMPLES } else { REPORT_SAMPLES });
             let free_from_sample = opportunity.start_sample + length as u64;
@@ -52,6 +52,7 @@ impl End {
             let sent = Sent {
                 samples: length,
                 full_payload_samples: FULL_FRAME_SAMPLES,
+                least_payload_samples: 1000,
                 report_samples: REPORT_SAMPLES,
                 has_more_data: self.is_busy,
             };
@@ -62,7 +63,7 @@ impl End {
     fn listen(&mut self, other: &mut Self, now: u64, mut is_lost: impl FnMut() -> bool) {
         while other.on_their_way.front().is_some_and(|(span, _)| span.end + TIMING.decoding <= now) {
             if let Some((span, slots)) = other.on_their_way.pop_front().filter(|_| !is_lost()) {
-                self.schedule.on_slots(slots, self.origin + span.start + PATH_SAMPLES);
+                self.schedule.on_slots(slots, self.origin + span.start + PATH_SAMPLES, true);
             }
         }
     }
@@ -124,12 +125,51 @@ fn absurd_slots_from_the_air_are_survived() {
     for role in [Role::A, Role::B] {
         for count in [0, u32::MAX] {
             let mut end = End::new(role, TIMING, true);
-            end.schedule.on_slots(Slots::Request { turn_samples: count, notice_samples: count }, end.origin);
-            end.schedule.on_slots(Slots::Grant { after_samples: count, turn_samples: count }, end.origin);
+            end.schedule.on_slots(Slots::Request { turn_samples: count, notice_samples: count }, end.origin, true);
+            end.schedule.on_slots(Slots::Grant { after_samples: count, turn_samples: count }, end.origin, true);
             end.talk(0);
             assert_eq!(end.frames.is_empty(), role == Role::B);
         }
     }
+}
+
+/// When a busy `b` transmits, given these grants: the time of each, its delay and length, and whether the peer gave it.
+fn time_on_air(grants: &[(u64, u32, u32, bool)]) -> Vec<Range<u64>> {
+    let mut b = End::new(Role::B, TIMING, true);
+    for now in (0..RUN_SAMPLES).step_by(TIMING.step as usize) {
+        for &(_, after_samples, turn_samples, is_of_peer) in grants.iter().filter(|grant| grant.0 == now) {
+            b.schedule.on_slots(Slots::Grant { after_samples, turn_samples }, b.origin + now, is_of_peer);
+        }
+        b.talk(now);
+    }
+    b.frames
+}
+
+#[test]
+fn no_grant_keeps_a_station_on_the_air_for_more_than_a_second() {
+    let frames = time_on_air(&[(0, 20_000, u32::MAX, true)]);
+    assert!((2_000_000..=2_020_000).contains(&frames.last().unwrap().end), "{:?}", frames.last());
+}
+
+#[test]
+fn a_stranger_is_answered_only_briefly_and_once_the_peer_is_silent() {
+    let peers = (0, 50_000, 30_000, true);
+    assert_eq!(time_on_air(&[peers, (1000, 20_000, 1_000_000, false)]), time_on_air(&[peers]));
+    let frames = time_on_air(&[peers, (500_000, 20_000, 1_000_000, false)]);
+    assert!((520_001..535_000).contains(&frames.last().unwrap().end), "{:?}", frames.last());
+}
+
+#[test]
+fn a_strangers_request_does_not_move_the_turns() {
+    let frames = |is_asked: bool| {
+        let mut a = End::new(Role::A, TIMING, true);
+        if is_asked {
+            a.schedule.on_slots(Slots::Request { turn_samples: 500_000, notice_samples: 500_000 }, a.origin, false);
+        }
+        (0..1_000_000).step_by(1000).for_each(|now| a.talk(now));
+        a.frames
+    };
+    assert_eq!(frames(true), frames(false));
 }
 
 #[test]
@@ -137,9 +177,18 @@ fn the_lead_grows_while_bursts_are_late_and_then_returns() {
     let mut schedule = Schedule::new(TIMING, Role::A, Duplex::Fdd);
     let mut lead_after = |span: Range<u64>, late_bursts: fn(u64) -> u64| {
         span.clone().step_by(1000).for_each(|now| schedule.mind_lateness(late_bursts(now), now));
-        schedule.opportunity(span.end, 2000).unwrap().start_sample - span.end
+        schedule.opportunity(span.end, 2000..=2000).unwrap().start_sample - span.end
     };
     assert_eq!(lead_after(0..100_000, |now| u64::from(now > 50_000)), 2 * TIMING.lead);
     assert_eq!(lead_after(100_000..4_000_000, |now| now), 1_000_000);
     assert_eq!(lead_after(4_000_000..50_000_000, |_| 4_000_000 - 1000), TIMING.lead);
+}
+
+#[test]
+fn a_turn_that_is_too_short_for_a_call_is_used_to_ask_for_a_longer_one() {
+    let mut b = Schedule::new(TIMING, Role::B, Duplex::Tdd);
+    b.on_slots(Slots::Grant { after_samples: 5000, turn_samples: 3000 }, 0, true);
+    let opportunity = b.opportunity(0, 2000..=18_000).unwrap();
+    assert_eq!(opportunity.room_samples, 3000);
+    assert!(matches!(b.slots(opportunity), Some(Slots::Request { turn_samples: 18_000.., .. })));
 }

@@ -104,8 +104,9 @@ pub struct TxOpportunity {
 #[derive(Clone, Copy, Debug)]
 pub struct Sent {
     pub samples: usize,
-    /// The length that its loading gives a full payload.
+    /// The length that its loading gives a full payload, and the shortest that holds a packet.
     pub full_payload_samples: usize,
+    pub least_payload_samples: usize,
     /// The length of a frame with the report that there was to send, and no payload.
     pub report_samples: usize,
     pub has_more_data: bool,

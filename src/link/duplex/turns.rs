@@ -26,6 +26,8 @@ const SILENT_CYCLES: u32 = 8;
 /// Limits on what `b` may ask for.
 const LONGEST_TURN_SAMPLES: u64 = 2 * Layout::MAX_SAMPLES as u64;
 const LONGEST_NOTICE_S: f64 = 4.0;
+/// Whatever it is granted, `b` stops after this long or after the turn that it asked for.
+const LONGEST_GRANT_S: f64 = 1.0;
 
 pub struct Turns {
     demand: Demand,
@@ -34,8 +36,7 @@ pub struct Turns {
 
 enum Side {
     Leader(Leader),
-    /// The turns that have been granted, in order.
-    Follower(ArrayVec<Range<u64>, 4>),
+    Follower(Follower),
 }
 
 impl Turns {
@@ -45,25 +46,26 @@ impl Turns {
             trusted_cycles: FIRST_CYCLES,
             ..Leader::default()
         };
-        let side = if role == Role::A { Side::Leader(leader) } else { Side::Follower(ArrayVec::new()) };
+        let side = if role == Role::A { Side::Leader(leader) } else { Side::Follower(Follower::default()) };
         Self { demand: Demand::default(), side }
     }
 
-    /// This station's first turn that has `least` samples left after `earliest`.
-    pub fn next(&mut self, timing: &Timing, earliest: u64, least: u64) -> Option<Range<u64>> {
-        // A request for less than any frame would leave `b` unable to ask again.
-        self.demand.report = self.demand.report.max(least);
-        let fits = |turn: &Range<u64>| turn.start.max(earliest) + least <= turn.end;
+    /// This station's first turn that has the `wanted` samples left after `earliest`.
+    ///
+    /// `b` can ask for more only in a frame, so it also takes a whole turn that has the `least`.
+    pub fn next(&mut self, timing: &Timing, earliest: u64, (least, wanted): (u64, u64)) -> Option<Range<u64>> {
+        self.demand.report = self.demand.report.max(wanted);
+        let fits = |turn: &Range<u64>| turn.start.max(earliest) + wanted <= turn.end;
         match &mut self.side {
             Side::Leader(leader) => {
                 while !fits(&leader.current.own) {
-                    let (start, request) = (leader.current.end.max(earliest), self.demand.request(timing).max(least));
+                    let (start, request) = (leader.current.end.max(earliest), self.demand.request(timing));
                     leader.current = leader.announced.take().unwrap_or_else(|| leader.plan(timing, start, request));
                 }
                 Some(leader.current.own.clone())
             }
-            Side::Follower(grants) => {
-                grants.retain(|turn| fits(turn));
+            Side::Follower(Follower { grants, .. }) => {
+                grants.retain(|turn| fits(turn) || turn.start >= earliest && turn.start + least <= turn.end);
                 grants.first().cloned()
             }
         }
@@ -80,18 +82,21 @@ impl Turns {
         Slots::Grant { after_samples: short(start - frame_start), turn_samples: short(end - start) }
     }
 
-    pub fn on_slots(&mut self, timing: &Timing, slots: Slots, frame_start: u64) {
+    pub fn on_slots(&mut self, timing: &Timing, slots: Slots, frame_start: u64, is_of_peer: bool) {
         match (&mut self.side, slots) {
-            (Side::Leader(leader), Slots::Request { turn_samples, notice_samples }) => {
+            (Side::Leader(leader), Slots::Request { turn_samples, notice_samples }) if is_of_peer => {
                 leader.asked_turn = u64::from(turn_samples).min(LONGEST_TURN_SAMPLES);
                 leader.asked_notice = u64::from(notice_samples).min(timing.samples_in(LONGEST_NOTICE_S));
                 leader.trusted_cycles = SILENT_CYCLES;
             }
-            (Side::Follower(grants), Slots::Grant { after_samples, turn_samples }) => {
+            (Side::Follower(follower), Slots::Grant { after_samples, turn_samples }) => {
+                // Another station may be the peer after a restart, so it gets an answer, but no more.
+                let longest = match is_of_peer {
+                    true => self.demand.request(timing).max(timing.samples_in(LONGEST_GRANT_S)),
+                    false => self.demand.report + FIRST_TURN_SYMBOLS * timing.symbol,
+                };
                 let start = frame_start + u64::from(after_samples);
-                // The newest word stands: it repeats an earlier one, or `a` has restarted.
-                grants.retain(|turn| turn.end <= start);
-                grants.try_push(start..start + u64::from(turn_samples)).ok();
+                follower.accept(timing, start..start + longest.min(turn_samples.into()), frame_start, is_of_peer);
             }
             _ => {}
         }
@@ -102,8 +107,8 @@ impl Turns {
     }
 }
 
-pub fn longest_cycle(timing: &Timing) -> u64 {
-    timing.notice().max(2 * (timing.long_turn + timing.guard))
+pub fn longest_cycle(timing: &Timing, longest_frame_samples: u64) -> u64 {
+    timing.notice().max(2 * (timing.long_turn.max(longest_frame_samples) + timing.guard))
 }
 
 #[derive(Clone, Default)]
@@ -139,6 +144,30 @@ impl Leader {
     }
 }
 
+#[derive(Default)]
+struct Follower {
+    /// The turns that have been granted, in order.
+    grants: ArrayVec<Range<u64>, 4>,
+    /// Until then the peer counts as alive, and nobody else's grant is followed.
+    led_until_sample: u64,
+}
+
+impl Follower {
+    fn accept(&mut self, timing: &Timing, turn: Range<u64>, frame_start: u64, is_of_peer: bool) {
+        // A grant lies in the next cycle, and a cycle is at most twice the longest notice or two turns.
+        let longest_cycle = 2 * timing.samples_in(LONGEST_NOTICE_S).max(LONGEST_TURN_SAMPLES);
+        if turn.start - frame_start > 2 * longest_cycle || !is_of_peer && frame_start < self.led_until_sample {
+            return;
+        }
+        if is_of_peer {
+            self.led_until_sample = turn.end + (turn.end - frame_start);
+        }
+        // The newest word stands: it repeats an earlier one, or `a` has restarted.
+        self.grants.retain(|earlier| earlier.end <= turn.start);
+        self.grants.try_push(turn).ok();
+    }
+}
+
 /// How long a turn this station could use.
 #[derive(Default)]
 struct Demand {
@@ -158,7 +187,9 @@ impl Demand {
         }
         self.report = self.report.max(sent.report_samples as u64);
         (self.used, self.full_payload) = (self.used + sent.samples as u64, sent.full_payload_samples as u64);
-        self.this_turn = if sent.has_more_data { GROWTH * self.used } else { self.used + self.used / 4 };
+        // A turn that was too short for any packet has been used only for a report.
+        let grown = (GROWTH * self.used).max(self.report + sent.least_payload_samples as u64);
+        self.this_turn = if sent.has_more_data { grown } else { self.used + self.used / 4 };
     }
 
     fn request(&self, timing: &Timing) -> u64 {

@@ -8,7 +8,7 @@ use crate::phy;
 /// A frame with loading 0 is short, since nothing is known of the channel: at most this long, ...
 const ROBUST_FRAME_SAMPLES: f64 = 8704.0;
 const ROBUST_FRAME_S: f64 = 4e-3;
-/// ... but with at least this many symbols.
+/// ... but with at least this many symbols, and room for a packet.
 const ROBUST_FRAME_LEAST_SYMBOLS: usize = 8;
 
 pub struct LoadingTable {
@@ -22,10 +22,15 @@ impl LoadingTable {
     pub fn new(phy: &phy::Settings, link: &Settings) -> Self {
         let code = link.robust_code();
         let samples = ROBUST_FRAME_SAMPLES.min(ROBUST_FRAME_S * phy.sample_rate_hz) as usize;
-        let frame_symbols =
-            link.frame_symbols.unwrap_or((samples / phy.profile.symbol_samples()).max(ROBUST_FRAME_LEAST_SYMBOLS));
-        let robust =
-            |_| Loading { frame_symbols, ..Loading::robust(phy.profile.data_tones().len(), phy.tx_antennas, code, 2) };
+        let with_length = |frame_symbols| Loading {
+            frame_symbols,
+            ..Loading::robust(phy.profile.data_tones().len(), phy.tx_antennas, code, 2)
+        };
+        let frame_symbols = link.frame_symbols.unwrap_or_else(|| {
+            let symbols = (samples / phy.profile.symbol_samples()).max(ROBUST_FRAME_LEAST_SYMBOLS);
+            with_length(symbols).frame_symbols_holding(Loading::USEFUL_PAYLOAD_BYTES)
+        });
+        let robust = |_| with_length(frame_symbols);
         let mut table =
             Self { entries: (0..=u8::MAX).map(robust).collect(), is_known: [false; 256], scratch: robust(0) };
         table.forget();

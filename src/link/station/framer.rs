@@ -1,12 +1,13 @@
 //! Turns a source into frames, and follows the reports that come back.
 
+use super::association::next_session;
 use super::setup::{FarEnd, Setup};
 use crate::base::bits::BitReader;
 use crate::base::{Result, Samples};
-use crate::link::arq::SendWindow;
+use crate::link::arq::{Ack, SendWindow, packet};
 use crate::link::feedback::{CsiReport, LoadingTable, MacHeader};
 use crate::link::settings::{Design, Role};
-use crate::link::stream::Source;
+use crate::link::stream::{DIGEST_BYTES, Source};
 use crate::loading::Loading;
 use crate::phy::{Header, Layout, Transmitter};
 
@@ -31,6 +32,8 @@ pub struct Framer {
     network: u16,
     packet_bytes: usize,
     loading_number: u8,
+    /// The payload symbols of a full frame: its loading's, or more if those would not hold a packet.
+    full_symbols: usize,
     /// What the far end last asked for, and what this end last asked of it. `None` holds payload back until it has asked.
     copies: usize,
     pub copies_asked: Option<usize>,
@@ -46,6 +49,8 @@ pub struct Framer {
     reported_at_sample: u64,
     /// When the last report came, or the wait for one last ran out.
     heard_at_sample: Option<u64>,
+    /// The frames that had been sent by then. Only those have been waited for long enough when it next runs out.
+    frames_awaited: u64,
     silence_samples: u64,
     /// How long a report takes to come, where that is long by design. It is waited for twice as long.
     pub round_trip_samples: u64,
@@ -64,6 +69,7 @@ impl Framer {
             network: link.network.0,
             packet_bytes: link.packet_bytes,
             loading_number: 0,
+            full_symbols: 0,
             copies: 1,
             copies_asked: Some(1),
             expects_answers: true,
@@ -74,6 +80,7 @@ impl Framer {
             newest_reported_frame: 0,
             reported_at_sample: 0,
             heard_at_sample: None,
+            frames_awaited: 0,
             silence_samples: (SILENCE_S * phy.sample_rate_hz) as u64,
             round_trip_samples: 0,
             payload: Vec::with_capacity(phy.usual_coded_bits() / 8),
@@ -97,8 +104,17 @@ impl Framer {
         }
     }
 
-    pub fn symbol_samples(&self) -> usize {
+    fn symbol_samples(&self) -> usize {
         self.transmitter.profile().symbol_samples()
+    }
+
+    pub fn full_payload_samples(&self) -> usize {
+        self.full_symbols * self.symbol_samples()
+    }
+
+    /// The shortest payload that holds any packet, even the last with its digest.
+    pub fn least_payload_samples(&self) -> usize {
+        self.transmitter.payload_symbols(packet::OVERHEAD_BYTES + DIGEST_BYTES) * self.symbol_samples()
     }
 
     /// Takes all that was sent for delivered, where there is no way back.
@@ -118,6 +134,7 @@ impl Framer {
         if let Some(loading) = self.table.get(number) {
             self.transmitter.set_loading(loading);
             self.loading_number = number;
+            self.full_symbols = loading.frame_symbols_holding(Loading::LEAST_PAYLOAD_BYTES);
         }
     }
 
@@ -130,12 +147,9 @@ impl Framer {
         if self.listener.replace(report.listener).is_some_and(|before| before != report.listener) {
             return self.restart();
         }
-        let newest = self.window.counts.frames.saturating_sub(1);
-        let frames_ago = newest.wrapping_sub(report.ack.frame_number.into()) % (1 << Header::FRAME_NUMBER_BITS);
-        let Some(frame) = newest.checked_sub(frames_ago).filter(|&frame| frame >= self.newest_reported_frame) else {
-            return Ok(());
-        };
+        let Some(frame) = self.frame_of(&report.ack) else { return Ok(()) };
         (self.newest_reported_frame, self.heard_at_sample) = (frame, Some(now_sample));
+        self.frames_awaited = self.window.counts.frames;
         self.window.counts.reports += 1;
         self.window.settle(&report.ack, frame);
         let tx_antennas = self.loading().spatial.tx_antennas;
@@ -146,9 +160,26 @@ impl Framer {
         Ok(())
     }
 
+    /// Takes nothing from a report that is lost on purpose but the count of packets, which would otherwise be wrong.
+    pub fn on_dropped_report(&mut self, bytes: &[u8]) {
+        let report = CsiReport::read(&mut BitReader::new(bytes), self.window.acknowledged());
+        if let Some(CsiReport { ack, .. }) = report.filter(|report| report.session == self.session)
+            && let Some(frame) = self.frame_of(&ack)
+        {
+            self.window.count_first_tries(&ack, frame);
+        }
+    }
+
+    /// The frame that `ack` was made after, unless a later one has been reported.
+    fn frame_of(&self, ack: &Ack) -> Option<u64> {
+        let newest = self.window.counts.frames.saturating_sub(1);
+        let frames_ago = newest.wrapping_sub(ack.frame_number.into()) % (1 << Header::FRAME_NUMBER_BITS);
+        newest.checked_sub(frames_ago).filter(|&frame| frame >= self.newest_reported_frame)
+    }
+
     /// The far end has restarted, and knows neither our loadings nor its place in the stream.
     fn restart(&mut self) -> Result<()> {
-        self.session = (self.session + 1) % (1 << Header::SESSION_BITS);
+        self.session = next_session(self.session);
         self.table.forget();
         self.switch_to(0);
         self.window.restart()
@@ -162,13 +193,14 @@ impl Framer {
             has_way_back && now_sample > self.next_call_sample.max(self.reported_at_sample + unanswered_samples);
     }
 
-    fn mind_silence(&mut self, now_sample: u64) {
-        let frame_samples = self.transmitter.loading().frame_symbols * self.transmitter.profile().symbol_samples();
+    /// Comes before a frame is made, as it may change the loading.
+    pub fn mind_silence(&mut self, now_sample: u64) {
+        let frame_samples = self.full_payload_samples();
         let timeout_samples =
             self.silence_samples.max(2 * self.round_trip_samples).max(SILENCE_FRAMES * frame_samples as u64);
         if now_sample > *self.heard_at_sample.get_or_insert(now_sample) + timeout_samples {
             self.heard_at_sample = Some(now_sample);
-            self.window.give_up_waiting();
+            self.window.give_up_waiting(std::mem::replace(&mut self.frames_awaited, self.window.counts.frames));
             self.switch_to(0);
         }
     }
@@ -184,15 +216,28 @@ impl Framer {
         self.loading_number == 0 && (is_weak || self.copies_asked.is_none())
     }
 
-    /// Whether any bytes wait for the far end: to acknowledge them, or to give them a loading.
+    /// Whether any bytes wait, to be sent or to be acknowledged.
     pub fn is_waiting(&self) -> bool {
-        self.window.is_waiting() || self.awaits_loading() && self.window.has_unsent()
+        self.window.is_waiting() || self.window.has_unsent()
+    }
+
+    /// The copies that the next frame should have.
+    fn wanted_copies(&self) -> usize {
+        if self.is_calling { Header::MOST_COPIES } else { self.safe_copies() }
+    }
+
+    /// The most of those with which so many bytes of control fit in `room_samples`.
+    pub fn copies_within(&self, control_bytes: usize, room_samples: usize) -> usize {
+        let fits = |&copies: &usize| {
+            copies <= self.wanted_copies()
+                && self.least_frame_samples(control_bytes, copies) <= room_samples.min(Layout::MAX_SAMPLES)
+        };
+        Header::COPIES.into_iter().rfind(fits).unwrap_or(1)
     }
 
     /// The header of the next frame with `control_bytes` of control, but no payload yet.
-    fn header(&self, control_bytes: usize) -> Header {
+    fn header(&self, control_bytes: usize, copies: usize) -> Header {
         let loading = self.transmitter.loading();
-        let copies = if self.is_calling { Header::MOST_COPIES } else { self.safe_copies() };
         let control_bits = if copies > 1 { 1 } else { Header::control_bits_for(loading) };
         Header {
             network: self.network,
@@ -209,8 +254,8 @@ impl Framer {
     }
 
     /// The length of a frame with so many bytes of control and no payload.
-    pub fn least_frame_samples(&self, control_bytes: usize) -> usize {
-        Layout::of(self.transmitter.profile(), &self.header(control_bytes)).samples()
+    pub fn least_frame_samples(&self, control_bytes: usize, copies: usize) -> usize {
+        Layout::of(self.transmitter.profile(), &self.header(control_bytes, copies)).samples()
     }
 
     /// Appends a frame with `control` and as many packets as there are, up to `room_samples` in all.
@@ -218,20 +263,19 @@ impl Framer {
     /// A frame with no packets is sent whatever the room.
     pub fn send_frame(
         &mut self,
-        control: &[u8],
+        (control, copies): (&[u8], usize),
         now_sample: u64,
         room_samples: usize,
         out: &mut Samples,
     ) -> Result<()> {
-        self.mind_silence(now_sample);
-        let mut header = self.header(control.len());
+        let mut header = self.header(control.len(), copies);
         if header.control_symbols > Header::MAX_CONTROL_SYMBOLS
-            || self.least_frame_samples(control.len()) > Layout::MAX_SAMPLES
+            || self.least_frame_samples(control.len(), copies) > Layout::MAX_SAMPLES
         {
             header.control_symbols = 0;
         }
         let room_symbols = Layout::of(self.transmitter.profile(), &header).room_symbols(room_samples);
-        let mut full_symbols = self.loading().frame_symbols;
+        let mut full_symbols = self.full_symbols;
         if self.sounds && self.loading_number == 0 && self.window.counts.frames < SOUNDING_FRAMES {
             full_symbols = full_symbols.min(self.transmitter.payload_symbols(SOUNDING_BYTES));
         }

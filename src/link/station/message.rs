@@ -1,6 +1,7 @@
 //! What a station's receive half tells its transmit half.
 
 use crate::base::queue::{self, Drainer, Filler};
+use crate::link::stream::Restarts;
 
 /// More are lost, as they might have been on the air.
 const MESSAGES_IN_QUEUE: usize = 128;
@@ -13,6 +14,7 @@ pub struct Incoming {
     pub bytes: u64,
     pub is_complete: bool,
     pub is_held_up: bool,
+    pub restarts: Restarts,
 }
 
 #[derive(Clone, Copy)]
@@ -20,6 +22,7 @@ pub enum Kind {
     /// The far end's control message, and when its frame began, unless samples were lost since.
     Control {
         start_sample: Option<u64>,
+        frame_samples: u64,
         is_of_peer: bool,
     },
     /// Our report on a frame, and the copies that it asks for.

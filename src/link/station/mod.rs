@@ -16,7 +16,7 @@ mod tx_half;
 pub use frame_report::{Cell, FrameReport};
 pub use rx_half::{Observer, Reception, RxHalf, Step};
 pub use setup::{FarEnd, Setup};
-pub use tuner::{Tuner, Tuning};
+pub use tuner::{Tuned, Tuner, Tuning};
 pub use tx_half::{SideChannel, TxHalf};
 
 use super::arq::Delivery;
@@ -34,7 +34,11 @@ impl Station {
         let (mut tx, mut rx) = (TxHalf::new(setup, source), RxHalf::new(setup.design, sink, Delivery::InOrder));
         // With role `loopback` it sends as station `a` and receives as station `b`.
         rx.receiver.acquisition.own_station = Some((setup.role != Role::A).into());
-        rx.association = association::Association::new(setup.session(), tx.schedule.round_trip_samples());
+        // A transfer of files ends when it is given up. Other traffic then goes on with whoever is there.
+        let stranger_hold =
+            if tx.transfer.carries_files() { u64::MAX } else { tx.transfer.give_up_samples(&tx.schedule) };
+        rx.association =
+            association::Association::new(setup.session(), tx.schedule.round_trip_samples(), stranger_hold);
         rx.feedback.adapt(setup.design);
         (rx.to_tx, tx.from_rx) = (Some(to_tx), Some(from_rx));
         Self { tx, rx }

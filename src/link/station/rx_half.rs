@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::association::{Association, Standing};
+use super::association::{Association, Standing, next_session};
 use super::message::{self, Incoming, Kind, Message};
 use super::tuner::Tuner;
 use crate::base::queue::Filler;
@@ -12,7 +12,7 @@ use crate::link::arq::packet::{self, Slot};
 use crate::link::arq::{Audit, Delivery, ReceiveWindow};
 use crate::link::feedback::{MacHeader, Reporter};
 use crate::link::settings::{Callsign, Design};
-use crate::link::stream::Sink;
+use crate::link::stream::{Restarts, Sink};
 use crate::phy::{Arrival, Corrector, Header, Receiver};
 
 /// The steps that each frame goes through.
@@ -77,6 +77,7 @@ pub struct RxHalf {
     pub processing_share: f64,
     pub(super) association: Association,
     pub(super) to_tx: Option<Filler<Message>>,
+    restarts: Restarts,
     posted: Incoming,
     /// Of the frame being received, if its control message has come ahead of its end.
     standing: Option<Standing>,
@@ -107,8 +108,9 @@ impl RxHalf {
             last_header: None,
             peer_callsign: None,
             processing_share: 0.0,
-            association: Association::new(0, 0),
+            association: Association::default(),
             to_tx: None,
+            restarts: Restarts::default(),
             posted: Incoming::default(),
             standing: None,
             session: None,
@@ -146,7 +148,7 @@ impl RxHalf {
         self.tuner.on_samples(self.receiver.levels(), self.received().end);
         self.window.deliver()?;
         let (bytes, is_complete) = (self.window.bytes_delivered, self.window.is_complete());
-        let incoming = Incoming { bytes, is_complete, is_held_up: self.window.is_held_up() };
+        let incoming = Incoming { bytes, is_complete, is_held_up: self.window.is_held_up(), restarts: self.restarts };
         if incoming != self.posted && message::post(&self.to_tx, Kind::Progress(incoming), self.received().end, &[]) {
             self.posted = incoming;
         }
@@ -250,20 +252,27 @@ impl RxHalf {
         // A recording's receiver has no name to be addressed by, but a stream that replaces its own is at its start.
         let is_another = self.session.is_some_and(|own| own != header.session);
         let standing = match self.audit {
-            None if !self.association.admits(header.session, end_sample) => Standing::Neighbour,
             None => self.association.judge(header.session, mac, end_sample),
             Some(_) if is_another && mac.is_none_or(|mac| mac.is_mid_stream && !mac.is_one_way) => Standing::Neighbour,
             Some(_) => Standing::Peer,
         };
         if let Some(control) = control.filter(|_| standing != Standing::Neighbour) {
             let start_sample = (arrival.start_sample() >= self.pushed_at_gap).then_some(start_sample);
-            let kind = Kind::Control { start_sample, is_of_peer: standing != Standing::Caller };
+            let frame_samples = arrival.layout.samples() as u64;
+            let kind = Kind::Control { start_sample, frame_samples, is_of_peer: standing != Standing::Caller };
             message::post(&self.to_tx, kind, now_sample, control);
         }
         if let (Standing::Peer | Standing::NewPeer, Some(mac)) = (standing, mac) {
             self.peer_callsign = mac.callsign;
         }
-        if standing == Standing::NewPeer && self.session.replace(header.session).is_some() {
+        if standing == Standing::NewPeer
+            && let Some(before) = self.session.replace(header.session)
+        {
+            // A far end that has only just met this one begins its stream again, which is no change.
+            let (crossed_bytes, pending_bytes) = self.window.unfinished_bytes();
+            if header.session != next_session(before) || crossed_bytes + pending_bytes > 0 {
+                self.restarts.add(crossed_bytes, pending_bytes);
+            }
             self.window.restart()?;
         }
         self.standing = Some(standing);
@@ -294,6 +303,8 @@ impl RxHalf {
                             self.window.restart()?;
                         }
                         audit.count(&packet);
+                    } else {
+                        self.association.engage();
                     }
                     self.window.accept(packet)?;
                 }

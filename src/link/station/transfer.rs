@@ -9,6 +9,7 @@ use crate::base::{Error, Result};
 use crate::link::duplex::Schedule;
 use crate::link::feedback::MacHeader;
 use crate::link::settings::{Design, Duplex, Role};
+use crate::link::stream::Restarts;
 
 /// However short `link.give_up_s`, a transfer gets this many round trips, and this many of the longest frames.
 const LEAST_ROUND_TRIPS: u64 = 6;
@@ -46,6 +47,8 @@ pub struct Transfer {
     is_quiet: bool,
     /// Since when all of this end's files have crossed.
     finished_at_sample: Option<u64>,
+    /// Of the stream that is received, and of the one that is sent.
+    restarts: [Restarts; 2],
 }
 
 impl Transfer {
@@ -68,10 +71,11 @@ impl Transfer {
             heard_at_sample: 0,
             is_quiet: false,
             finished_at_sample: None,
+            restarts: Default::default(),
         }
     }
 
-    fn carries_files(&self) -> bool {
+    pub(super) fn carries_files(&self) -> bool {
         self.send.is_some() || self.receive.is_some()
     }
 
@@ -130,7 +134,7 @@ impl Transfer {
             return Err(Error::BadInput("the far end carries no file: give it --send or --receive too".into()));
         }
         if is_news {
-            self.notes().for_each(|note| tracing::warn!("{note}"));
+            self.mismatches().for_each(|note| tracing::warn!("{note}"));
         }
         Ok(())
     }
@@ -149,8 +153,39 @@ impl Transfer {
         self.receive.as_deref().filter(|_| self.peer().is_some_and(|peer| !peer.sends_file))
     }
 
-    /// A line for each `--send` or `--receive` that has no counterpart at the other end.
+    /// What the summary must say, however the run ends.
     pub fn notes(&self) -> impl Iterator<Item = String> {
+        let changes = self.restarts[0].count.max(self.restarts[1].count);
+        let [received, sent] = self.discarded_bytes();
+        let times = if changes == 1 { "once".into() } else { format!("{changes} times") };
+        let note = format!(
+            "the far end changed {times}, by a restart or to another station, which discarded {received} bytes that \
+             had been received and {sent} that had been sent"
+        );
+        self.mismatches().chain((changes > 0).then_some(note))
+    }
+
+    /// What changes of the far end have cost each direction. A file begins again, and other traffic goes on.
+    fn discarded_bytes(&self) -> [u64; 2] {
+        let is_file = self.carries_files();
+        self.restarts.map(|restarts| restarts.pending_bytes + if is_file { restarts.crossed_bytes } else { 0 })
+    }
+
+    fn mind_restarts(&mut self, restarts: [Restarts; 2]) {
+        let (discarded_before, before) = (self.discarded_bytes(), std::mem::replace(&mut self.restarts, restarts));
+        for (direction, verb) in ["received", "sent"].into_iter().enumerate() {
+            if restarts[direction] != before[direction] {
+                let bytes = self.discarded_bytes()[direction] - discarded_before[direction];
+                tracing::warn!(
+                    "the far end has changed, by a restart or to another station: {bytes} bytes that had been {verb} \
+                     are discarded"
+                );
+            }
+        }
+    }
+
+    /// A line for each `--send` or `--receive` that has no counterpart at the other end.
+    fn mismatches(&self) -> impl Iterator<Item = String> {
         let is_dropping = self.carries_files() && self.receive.is_none() && self.peer().is_some_and(|it| it.sends_file);
         let notes = [
             self.unkept().map(|path| format!("{} is not kept, as the far end has no --receive", path.display())),
@@ -171,6 +206,7 @@ impl Transfer {
         if self.far_end == Peer::OutOfReach {
             framer.assume_delivered();
         }
+        self.mind_restarts([incoming.restarts, framer.window.restarts]);
         // A reader that pauses, at either end, is no dead link.
         let bytes_moved =
             framer.window.counts.bytes_acknowledged + framer.window.counts.reports_held_up + incoming.bytes;
@@ -191,12 +227,16 @@ impl Transfer {
         }
     }
 
+    /// The air time with no progress after which a transfer is given up.
+    pub fn give_up_samples(&self, schedule: &Schedule) -> u64 {
+        self.give_up_samples.max(LEAST_ROUND_TRIPS * schedule.round_trip_samples())
+    }
+
     /// A station that has finished stays until the other has too, and long enough for the other to learn of it.
     pub fn is_over(&self, schedule: &Schedule, now_sample: u64) -> bool {
         let has_passed = |since: Option<u64>, samples| since.is_some_and(|since| now_sample - since >= samples);
         let round_trip_samples = schedule.round_trip_samples();
-        let give_up_samples = self.give_up_samples.max(LEAST_ROUND_TRIPS * round_trip_samples);
-        let is_stuck = self.carries_files() && has_passed(self.progressed_at_sample, give_up_samples);
+        let is_stuck = self.carries_files() && has_passed(self.progressed_at_sample, self.give_up_samples(schedule));
         match self.far_end {
             Peer::InProcess => self.finished_at_sample.is_some() || is_stuck,
             Peer::OutOfReach => self.finished_at_sample.is_some() && schedule.is_silent(now_sample),
@@ -224,7 +264,7 @@ impl Transfer {
         if lines.is_empty() && self.unkept().is_none() {
             return Ok(note);
         }
-        lines.extend(self.notes().chain(note));
+        lines.extend(self.mismatches().chain(note));
         lines.extend((!self.has_met()).then(|| "The far end was never heard.".into()));
         lines.extend(self.is_quiet.then(|| "The far end has gone quiet.".into()));
         Err(Error::Incomplete(lines.join("\n")))

@@ -54,9 +54,11 @@ pub struct TxHalf {
 impl TxHalf {
     pub fn new(setup: Setup, source: Box<dyn Source>) -> Self {
         let link = setup.design.link;
+        let mut schedule = Schedule::new(setup.timing, setup.role, link.duplex);
+        schedule.delay_frames = link.least_feedback_delay_frames() as u64 - 1;
         Self {
             framer: Framer::new(setup, source),
-            schedule: Schedule::new(setup.timing, setup.role, link.duplex),
+            schedule,
             transfer: Transfer::new(setup),
             side_channel: None,
             is_swamped: false,
@@ -84,7 +86,10 @@ impl TxHalf {
                 break;
             }
             match message.kind {
-                Kind::Control { start_sample, is_of_peer } => {
+                Kind::Control { start_sample, frame_samples, is_of_peer } => {
+                    if is_of_peer {
+                        self.schedule.on_frame(frame_samples, now_sample);
+                    }
                     self.on_control(&message.bytes, start_sample, is_of_peer)?
                 }
                 Kind::Report { had_payload, is_of_peer, copies } => {
@@ -141,7 +146,7 @@ impl TxHalf {
         let Some((mac, report)) = MacHeader::read(message) else { return Ok(()) };
         if let Some(start_sample) = start_sample {
             self.transfer.compare_duplex(mac);
-            mac.slots.into_iter().for_each(|slots| self.schedule.on_slots(slots, start_sample));
+            mac.slots.into_iter().for_each(|slots| self.schedule.on_slots(slots, start_sample, is_of_peer));
         }
         self.on_far_report(report)?;
         if is_of_peer { self.transfer.on_mac_header(mac, &self.framer, self.now_sample) } else { Ok(()) }
@@ -149,16 +154,21 @@ impl TxHalf {
 
     /// Follows a report that has reached this end, unless it is to be lost on purpose.
     pub fn on_far_report(&mut self, report: &[u8]) -> Result<()> {
-        let is_lost = report.is_empty() || self.random.random_bool(self.feedback_loss);
-        if is_lost { Ok(()) } else { self.framer.on_report(report, self.now_sample) }
+        if report.is_empty() || self.random.random_bool(self.feedback_loss) {
+            self.framer.on_dropped_report(report);
+            return Ok(());
+        }
+        self.framer.on_report(report, self.now_sample)
     }
 
     /// The opportunity to take now, if there is one and a reason to.
     pub fn next_burst(&mut self) -> Result<Option<TxOpportunity>> {
-        let least_samples = self.framer.least_frame_samples(MacHeader::most_bytes(self.callsign));
-        let Some(opportunity) = self.schedule.opportunity(self.now_sample, least_samples) else { return Ok(None) };
-        let spare_samples = opportunity.room_samples.saturating_sub(self.report_samples());
-        let has_payload = spare_samples >= self.framer.symbol_samples() && self.has_payload()?;
+        let wanted_copies = self.copies_within(usize::MAX);
+        let [least, wanted] = [1, wanted_copies]
+            .map(|copies| self.framer.least_frame_samples(MacHeader::most_bytes(self.callsign), copies));
+        let Some(opportunity) = self.schedule.opportunity(self.now_sample, least..=wanted) else { return Ok(None) };
+        let spare_samples = opportunity.room_samples.saturating_sub(self.report_samples(wanted_copies));
+        let has_payload = spare_samples >= self.framer.least_payload_samples() && self.has_payload()?;
         let is_due = opportunity.is_duty && self.transfer.needs_keep_alive() || self.is_urgent && spare_samples > 0;
         Ok((has_payload || is_due).then_some(opportunity))
     }
@@ -171,15 +181,22 @@ impl TxHalf {
         Ok(self.transfer.has_met() && self.framer.window.read_ahead(1)? && self.may_carry())
     }
 
-    fn report_samples(&self) -> usize {
-        self.framer.least_frame_samples(MacHeader::most_bytes(self.callsign) + self.report.len())
+    /// A turn that is too short for the copies that are wanted still gets a frame, which asks for a longer one.
+    fn copies_within(&self, room_samples: usize) -> usize {
+        self.framer.copies_within(MacHeader::most_bytes(self.callsign), room_samples)
+    }
+
+    fn report_samples(&self, copies: usize) -> usize {
+        self.framer.least_frame_samples(MacHeader::most_bytes(self.callsign) + self.report.len(), copies)
     }
 
     /// Appends to `out` the frame that takes `opportunity`. The report waits for another frame if it has no room.
     pub fn make_burst(&mut self, opportunity: TxOpportunity, out: &mut Samples) -> Result<()> {
-        let (report_samples, start) = (self.report_samples(), out.len());
+        self.framer.mind_silence(self.now_sample);
+        let (copies, start) = (self.copies_within(opportunity.room_samples), out.len());
+        let report_samples = self.report_samples(self.copies_within(usize::MAX));
         let slots = self.schedule.slots(opportunity);
-        let report = if report_samples <= opportunity.room_samples { &self.report[..] } else { &[] };
+        let report = if self.report_samples(copies) <= opportunity.room_samples { &self.report[..] } else { &[] };
         self.control.clear();
         if self.is_remote || self.callsign.is_some() || slots.is_some() || !report.is_empty() {
             MacHeader { slots, callsign: self.callsign, ..self.transfer.mac_header(&self.framer, self.now_sample) }
@@ -190,10 +207,14 @@ impl TxHalf {
             self.is_urgent = false;
         }
         let room_samples = if self.may_carry() { opportunity.room_samples } else { 0 };
-        self.framer.send_frame(&self.control, self.now_sample, room_samples, out)?;
-        let full_payload_samples = self.framer.loading().frame_symbols * self.framer.symbol_samples();
+        self.framer.send_frame((&self.control, copies), self.now_sample, room_samples, out)?;
+        let (full_payload_samples, least_payload_samples) =
+            (self.framer.full_payload_samples(), self.framer.least_payload_samples());
         let (samples, has_more_data) = (out.len() - start, self.has_payload()?);
-        self.schedule.record(opportunity, Sent { samples, full_payload_samples, report_samples, has_more_data });
+        self.schedule.record(
+            opportunity,
+            Sent { samples, full_payload_samples, least_payload_samples, report_samples, has_more_data },
+        );
         Ok(())
     }
 }

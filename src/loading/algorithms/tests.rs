@@ -20,7 +20,7 @@ fn table_from(value: &Value) -> Table {
 
 /// Thresholds that are not convex when `sizes` has odd ones.
 fn qam_table(sizes: &[u8]) -> Table {
-    let snr = [0.0, 4.77, 9.55, 27.6, 45.1, 113.9, 179.8, 442.4, 694.2, 1700.0, 2660.0];
+    let snr = [0.0, 4.77, 9.55, 27.6, 45.1, 113.9, 179.8, 442.4, 694.2, 1700.0, 2660.0, 6500.0, 10_200.0];
     Table::new(sizes, &sizes.iter().map(|&bits| snr[usize::from(bits)]).collect::<Vec<_>>()).unwrap()
 }
 

@@ -24,6 +24,8 @@ const RUN_TAPS: usize = 8;
 const LONG_RUN_HANDICAP: f32 = 0.3;
 /// A narrow signal has a compact response at any offset, and ours only at its own.
 const LEAST_LEAD: f32 = 1.3;
+/// With no more bins than this, our own preamble is too narrow for that lead in some channels.
+const NARROW_BINS: usize = PERIOD / 3;
 /// The most by which alignment moves a candidate, with the period that it reads before that.
 pub const REACH_SAMPLES: u64 = 3 * PERIOD as u64;
 
@@ -81,7 +83,7 @@ impl Aligner {
         let all = (-OFFSET_BINS..=OFFSET_BINS)
             .flat_map(|bins| [false, true].map(|is_mirrored| Hypothesis { bins, is_mirrored }));
         let near = self.best_of(near).filter(|&(_, share, _)| share >= LEAST_SHARE);
-        let (best, _, rough_delay) = near.or_else(|| self.best_of(all))?;
+        let (best, _, rough_delay) = near.or_else(|| self.best_of(all.clone())).or_else(|| self.strongest_of(all))?;
         cfo += f64::from(best.bins) / PERIOD as f64;
 
         // The delay is known modulo a period, and the autocorrelation says which period it is.
@@ -94,7 +96,7 @@ impl Aligner {
         };
         cfo += turns_per_sample(self.periods.load(input, start, cfo, nulls).product);
         self.periods.fold(&mut self.folded);
-        let (share, delay) = self.response(Hypothesis { bins: 0, ..best });
+        let (share, delay, _) = self.response(Hypothesis { bins: 0, ..best });
         if share < LEAST_SHARE || delay.unsigned_abs() > RUN_TAPS as u64 * 2 {
             return None;
         }
@@ -111,7 +113,7 @@ impl Aligner {
     fn best_of(&mut self, hypotheses: impl Iterator<Item = Hypothesis>) -> Option<(Hypothesis, f32, i64)> {
         let (mut best, mut runner_up) = ((Hypothesis::default(), 0.0, 0), 0.0_f32);
         for hypothesis in hypotheses {
-            let (share, delay) = self.response(hypothesis);
+            let (share, delay, _) = self.response(hypothesis);
             runner_up = runner_up.max(share.min(best.1));
             if share > best.1 {
                 best = (hypothesis, share, delay);
@@ -120,8 +122,19 @@ impl Aligner {
         (best.1 >= LEAST_LEAD * runner_up).then_some(best)
     }
 
-    /// How compact the impulse response is, and its mean delay, if the folded periods are a further hypothesis off.
-    fn response(&mut self, Hypothesis { bins, is_mirrored }: Hypothesis) -> (f32, i64) {
+    /// For a narrow preamble, the one with the most power in a compact response. A wrong offset misses some bins.
+    fn strongest_of(&mut self, hypotheses: impl Iterator<Item = Hypothesis>) -> Option<(Hypothesis, f32, i64)> {
+        if self.known[0].iter().filter(|&&point| point != Complex32::ZERO).count() > NARROW_BINS {
+            return None;
+        }
+        let responses = hypotheses.map(|hypothesis| (hypothesis, self.response(hypothesis)));
+        let compact_power = |&(share, _, power): &(f32, i64, f32)| share * power;
+        let (best, (share, delay, _)) = responses.max_by(|a, b| compact_power(&a.1).total_cmp(&compact_power(&b.1)))?;
+        Some((best, share, delay))
+    }
+
+    /// The impulse response's compactness, mean delay and power, if the folded periods are a further hypothesis off.
+    fn response(&mut self, Hypothesis { bins, is_mirrored }: Hypothesis) -> (f32, i64, f32) {
         let mut power = [0.0; PERIOD];
         for folded in &self.folded {
             let mut taps = *folded;
@@ -131,11 +144,9 @@ impl Aligner {
             power.iter_mut().zip(taps).for_each(|(power, tap)| *power += tap.norm_sqr());
         }
         let (short, long) = (best_run(&power, RUN_TAPS), best_run(&power, 3 * RUN_TAPS));
-        if short.0 >= LEAST_SHARE.min(long.0 - LONG_RUN_HANDICAP) {
-            short
-        } else {
-            (long.0 - LONG_RUN_HANDICAP, long.1)
-        }
+        let long = (long.0 - LONG_RUN_HANDICAP, long.1);
+        let (share, delay) = if short.0 >= LEAST_SHARE.min(long.0) { short } else { long };
+        (share, delay, power.iter().sum())
     }
 }
 

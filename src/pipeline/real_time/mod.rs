@@ -1,13 +1,16 @@
 //! The runner on a radio's clock: one station of two, or with role `loopback` one that hears itself.
 //!
 //! Three threads. The reader only moves samples, so that the radio never waits for a frame to be decoded. The RX
-//! thread and the TX thread each run a half of the station. A thread that ends drops its queues, and so ends the others.
+//! thread and the TX thread each run a half of the station. A thread that ends ends the others. Only the reader calls the
+//! driver, and it is left behind if that holds it.
 
 mod reader;
 mod rx_thread;
 mod tx_thread;
 
 use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use reader::{Clock, Reader};
 use rx_thread::RxThread;
@@ -21,7 +24,7 @@ use super::socket::FeedbackSocket;
 use crate::base::{Error, Result, Samples};
 use crate::flowgraph::Flowgraph;
 use crate::link::{FarEnd, Setup, Station, Timing};
-use crate::radio::{self, Radio};
+use crate::radio::{self, Radio, health};
 use crate::traffic::{self, Waiting};
 
 pub fn run(flowgraph: &Flowgraph, run: Run, reporter: &Reporter) -> Result<Ending> {
@@ -63,36 +66,42 @@ pub fn run(flowgraph: &Flowgraph, run: Run, reporter: &Reporter) -> Result<Endin
         recorder.never_wait();
     }
     rx_thread.receiver.log.frame_log.iter_mut().for_each(|log| log.waits_for_disk = radio.waits_for_host);
-    let tuning = rx_thread.receiver.control_radio(radio.rx_gain, &flowgraph);
+    rx_thread.receiver.control_radio(radio.rx_gain, &flowgraph);
     let (ask_tuning, tunings) = crossbeam_channel::bounded(1);
-    let (gain_db, (step_gain, gain_steps)) = (radio.tx_gain.map(|gain| gain.start_db), crossbeam_channel::bounded(16));
+    let (step_gain, gain_steps) = crossbeam_channel::bounded(16);
     let burst = Samples::new(phy.tx_antennas, 2 * phy.usual_frame_samples());
 
-    let (clock, (to_rx_thread, blocks)) = (Clock::default(), reader::blocks(&radio, phy.rx_antennas, &timing));
+    let (clock, (to_rx_thread, blocks)) =
+        (Arc::new(Clock::default()), reader::blocks(&radio, phy.rx_antennas, &timing));
     let ((tick, ticks), (post_status, statuses)) = (crossbeam_channel::bounded(1), crossbeam_channel::bounded(1));
-    let Radio { tx: tx_chain, rx: rx_chain, waits_for_host, .. } = radio;
+    let Radio { tx: tx_chain, rx: rx_chain, waits_for_host, tx_gain, health, .. } = radio;
     let most_samples = run.air_seconds.map_or(u64::MAX, |seconds| timing.samples_in(seconds));
-    let reader = Reader { rx: rx_chain, waits_for_host, tuning, tunings, most_samples, to_rx_thread, tick };
+    let reader = Reader { rx: rx_chain, waits_for_host, tunings, most_samples, to_rx_thread, tick };
     let tx_thread = TxThread {
         chain: tx_chain,
         burst,
         ticks,
         post_status,
-        gain_db,
+        gain: tx_gain,
         gain_steps,
         lead_samples: timing.lead,
         waits_for_host,
+        health: health.clone(),
     };
-    let (read, received, (status, sent)) = std::thread::scope(|scope| {
-        let reading = scope.spawn(|| reader.run(&clock));
-        let receiving = scope.spawn(|| {
-            rx_thread.run(blocks, statuses, (ask_tuning, step_gain), (!waits_for_host).then_some(&clock), reporter)
-        });
+    let ((post_outcome, read), readers_clock) = (crossbeam_channel::bounded(1), clock.clone());
+    let reading = health::spawn("radio-reader", move || reader.run(&readers_clock, post_outcome))?;
+    let (received, (status, sent)) = std::thread::scope(|scope| {
         let sending = scope.spawn(|| tx_thread.run(&mut tx, &clock, reporter));
-        (join(reading), join(receiving), join(sending))
+        let receiving = scope
+            .spawn(|| rx_thread.run(blocks, statuses, (ask_tuning, step_gain), (&clock, waits_for_host), reporter));
+        let received = receiving.join();
+        clock.has_ended.store(true, Relaxed);
+        (received.unwrap_or_else(|panic| std::panic::resume_unwind(panic)), join(sending))
     });
+    let read = read.try_recv().unwrap_or(Ok(()));
 
     let (finished, mut last) = (rx_thread.receiver.finish(), Snapshot::default());
+    health.wait_for(reading);
     rx_thread.status = status;
     rx_thread.describe(&mut last);
     last.notes.extend(tx.transfer.notes());

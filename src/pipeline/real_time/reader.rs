@@ -7,7 +7,7 @@ use crossbeam_channel::{Receiver, Sender, TryRecvError, TrySendError};
 
 use crate::base::queue::{self, Drainer, Filler};
 use crate::base::{Result, Samples};
-use crate::link::{Timing, Tuning};
+use crate::link::{Timing, Tuned, Tuning};
 use crate::radio::{self, Radio, RadioEvents, RxChain};
 
 /// How much may wait for the RX thread while a radio runs on, and a bound on the memory that this takes.
@@ -24,13 +24,15 @@ pub struct Clock {
     pub now_sample: AtomicU64,
     /// Whether the RX thread is far behind the radio, and no loading would help it.
     pub is_swamped: AtomicBool,
+    /// Set by the first thread to end, for one that cannot tell from its queues.
+    pub has_ended: AtomicBool,
 }
 
 pub struct Block {
     pub samples: Samples,
     pub start_sample: u64,
     pub events: RadioEvents,
-    pub tuning: Tuning,
+    pub tuned: Tuned,
 }
 
 /// A radio that waits gets a short queue, since a slow host would keep any queue full and feedback stale.
@@ -44,14 +46,13 @@ pub fn blocks(radio: &Radio, antennas: usize, timing: &Timing) -> (Filler<Block>
         samples: samples(),
         start_sample: 0,
         events: RadioEvents::default(),
-        tuning: Tuning::default(),
+        tuned: Tuned::default(),
     })
 }
 
 pub struct Reader {
     pub rx: Box<dyn RxChain>,
     pub waits_for_host: bool,
-    pub tuning: Tuning,
     pub tunings: Receiver<Tuning>,
     /// The air time after which the run ends.
     pub most_samples: u64,
@@ -61,7 +62,16 @@ pub struct Reader {
 }
 
 impl Reader {
-    pub fn run(mut self, clock: &Clock) -> Result<()> {
+    /// The others hear of the end before the radio is closed, which a driver may take long over.
+    pub fn run(mut self, clock: &Clock, outcome: Sender<Result<()>>) {
+        outcome.send(self.keep_reading(clock)).ok();
+        clock.has_ended.store(true, Relaxed);
+        let Self { rx, to_rx_thread, tick, .. } = self;
+        drop((to_rx_thread, tick));
+        drop(rx);
+    }
+
+    fn keep_reading(&mut self, clock: &Clock) -> Result<()> {
         if !self.waits_for_host {
             radio::ask_for_priority();
         }
@@ -73,7 +83,7 @@ impl Reader {
                 let now_sample = last_sample.min(start_sample + block.samples.len() as u64);
                 block.samples.set_len(now_sample.saturating_sub(start_sample) as usize);
                 block.start_sample = start_sample.min(now_sample);
-                (block.events, block.tuning) = (self.rx.events(), self.tuning);
+                (block.events, block.tuned) = (self.rx.events(), self.rx.tuned());
                 block.events.overflows += overflows;
                 if now_sample == last_sample {
                     self.to_rx_thread.filled.send(block).ok();
@@ -89,23 +99,12 @@ impl Reader {
                 }
                 clock.now_sample.store(now_sample, Relaxed);
             }
-            if !self.wake_tx_thread() {
+            if !self.wake_tx_thread() || clock.has_ended.load(Relaxed) {
                 return Ok(());
             }
             if let Ok(wanted) = self.tunings.try_recv() {
-                self.tune(wanted);
+                self.rx.tune(wanted);
             }
-        }
-    }
-
-    /// A setting that the radio refuses to move is left where it is from then on.
-    fn tune(&mut self, Tuning { gain_db, offset_hz }: Tuning) {
-        let refused = |error| tracing::info!("the receiver stays as it is set: {error}");
-        if let Some(wanted) = gain_db.filter(|&wanted| self.tuning.gain_db.is_some_and(|now| now != wanted)) {
-            self.tuning.gain_db = self.rx.set_gain_db(wanted).map_err(refused).ok().and(gain_db);
-        }
-        if let Some(wanted) = offset_hz.filter(|&wanted| self.tuning.offset_hz.is_some_and(|now| now != wanted)) {
-            self.tuning.offset_hz = self.rx.retune(wanted).map_err(refused).ok().and(offset_hz);
         }
     }
 
@@ -127,5 +126,47 @@ impl Reader {
         } else {
             self.tick.try_send(()) != Err(TrySendError::Disconnected(()))
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+
+    /// A radio that never waits. At its hundredth block, the RX thread fails.
+    struct Endless(u64, Arc<Clock>);
+
+    impl RxChain for Endless {
+        fn receive(&mut self, block: &mut Samples) -> Result<Option<u64>> {
+            assert!(self.0 < 100, "the reader, and so the transmitter, outlived the receiver");
+            self.0 += 1;
+            self.1.has_ended.store(self.0 == 100, Relaxed);
+            block.set_len(16);
+            Ok(Some(16 * self.0))
+        }
+
+        fn tune(&mut self, _: Tuning) {}
+
+        fn tuned(&self) -> Tuned {
+            Tuned::default()
+        }
+
+        fn events(&self) -> RadioEvents {
+            RadioEvents::default()
+        }
+    }
+
+    #[test]
+    fn a_reader_that_sheds_samples_still_ends_with_the_receiver() {
+        let (events, tuned, clock) = (RadioEvents::default(), Tuned::default(), Arc::<Clock>::default());
+        let (to_rx_thread, unread) =
+            queue::of(8, || Block { samples: Samples::new(1, 16), start_sample: 0, events, tuned });
+        let (rx, (tick, _ticks)) = (Box::new(Endless(0, clock.clone())), crossbeam_channel::bounded(1));
+        let tunings = crossbeam_channel::never();
+        let mut reader = Reader { rx, waits_for_host: false, tunings, most_samples: u64::MAX, to_rx_thread, tick };
+        reader.keep_reading(&clock).unwrap();
+        assert_eq!((unread.filled.len(), clock.now_sample.load(Relaxed)), (7, 1616));
     }
 }

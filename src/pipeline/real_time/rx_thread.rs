@@ -1,9 +1,9 @@
 //! The thread that runs a station's receive half, and describes the run to whoever watches it.
 
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
-use crossbeam_channel::{Receiver, Sender};
+use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 
 use super::reader::{Block, Clock, SWAMPED_BACKLOG};
 use super::tx_thread::Status;
@@ -19,6 +19,7 @@ use crate::radio::RadioEvents;
 /// A host is falling behind if it gets through less than this share of a period's samples.
 const KEEPING_UP_SHARE: f64 = 0.9;
 const KEEPING_UP_PERIOD: Duration = Duration::from_secs(1);
+const END_POLL: Duration = Duration::from_millis(50);
 
 pub struct RxThread {
     pub receiver: LinkReceiver,
@@ -31,21 +32,27 @@ pub struct RxThread {
 
 impl RxThread {
     pub fn new(receiver: LinkReceiver, role: Role, far_end: FarEnd) -> Self {
-        let pulse = Pulse { since: Instant::now(), samples: 0, is_falling_behind: false };
-        Self { receiver, status: Status::default(), pulse, events: RadioEvents::default(), role, far_end }
+        Self {
+            receiver,
+            status: Status::default(),
+            pulse: Pulse::default(),
+            events: RadioEvents::default(),
+            role,
+            far_end,
+        }
     }
 
-    /// With the `clock` of a radio that does not wait for the host, the station is told how busy this thread is.
+    /// Unless the radio waits for the host, the station is told how busy this thread is.
     pub fn run(
         &mut self,
         blocks: Drainer<Block>,
         statuses: Receiver<Status>,
         (tunings, tx_gain_steps): (Sender<Tuning>, Sender<f64>),
-        clock: Option<&Clock>,
+        (clock, waits_for_host): (&Clock, bool),
         reporter: &Reporter,
     ) -> Result<()> {
         let (mut cadence, sample_rate_hz) = (Cadence::new(), self.receiver.sample_rate_hz);
-        for block in &blocks.filled {
+        while let Some(block) = self.next_block(&blocks, clock, waits_for_host) {
             // By the wall clock, since time that goes to other threads is lost to this one too.
             let (began, air_s) = (Instant::now(), (block.samples.len() as f64 / sample_rate_hz) as f32);
             match reporter.next_command() {
@@ -53,10 +60,11 @@ impl RxThread {
                 command => command.into_iter().for_each(|command| self.receiver.obey(command)),
             }
             self.events = block.events;
+            self.receiver.log.recorder.iter_mut().for_each(|it| _ = it.began.get_or_insert_with(SystemTime::now));
             self.pulse.count(block.samples.len(), sample_rate_hz);
-            self.receiver.rx.tuner.confirm(block.tuning, block.start_sample);
+            self.receiver.rx.tuner.confirm(block.tuned, block.start_sample);
             self.receiver.receive(block.start_sample, &block.samples)?;
-            if self.receiver.rx.tuner.wanted != block.tuning {
+            if self.receiver.rx.tuner.wanted != block.tuned.asked {
                 tunings.try_send(self.receiver.rx.tuner.wanted).ok();
             }
             blocks.recycle(block);
@@ -65,7 +73,7 @@ impl RxThread {
             if cadence.is_due((received.end - received.start) as f64 / sample_rate_hz) {
                 reporter.publish(|snapshot| self.describe(snapshot));
             }
-            if let Some(clock) = clock {
+            if !waits_for_host {
                 let backlog = blocks.backlog();
                 let can_cope =
                     self.receiver.rx.mind_host(HostLoad { air_s, busy_s: began.elapsed().as_secs_f32(), backlog });
@@ -73,6 +81,20 @@ impl RxThread {
             }
         }
         Ok(())
+    }
+
+    /// A reader that a driver holds cannot drop its queue, so the clock tells of the end too.
+    fn next_block(&mut self, blocks: &Drainer<Block>, clock: &Clock, waits_for_host: bool) -> Option<Block> {
+        loop {
+            match blocks.filled.recv_timeout(END_POLL) {
+                Err(RecvTimeoutError::Timeout) if !clock.has_ended.load(Relaxed) => {}
+                block => return block.ok(),
+            }
+            if !waits_for_host {
+                // A radio's silence is no fault of the host's.
+                self.pulse = Pulse::default();
+            }
+        }
     }
 
     pub fn describe(&mut self, snapshot: &mut Snapshot) {
@@ -88,8 +110,9 @@ impl RxThread {
 }
 
 /// Whether samples are got through as fast as the clock makes them.
+#[derive(Default)]
 struct Pulse {
-    since: Instant,
+    since: Option<Instant>,
     samples: usize,
     is_falling_behind: bool,
 }
@@ -97,10 +120,10 @@ struct Pulse {
 impl Pulse {
     fn count(&mut self, samples: usize, sample_rate_hz: f64) {
         self.samples += samples;
-        let elapsed = self.since.elapsed();
+        let elapsed = self.since.get_or_insert_with(Instant::now).elapsed();
         if elapsed >= KEEPING_UP_PERIOD {
             let is_falling_behind = (self.samples as f64) < KEEPING_UP_SHARE * elapsed.as_secs_f64() * sample_rate_hz;
-            *self = Self { since: Instant::now(), samples: 0, is_falling_behind };
+            *self = Self { since: Some(Instant::now()), samples: 0, is_falling_behind };
         }
     }
 }

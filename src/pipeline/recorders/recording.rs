@@ -3,12 +3,14 @@
 use std::ops::Range;
 use std::path::Path;
 use std::thread::JoinHandle;
+use std::time::SystemTime;
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 
 use crate::base::staged_file::StagedFile;
 use crate::base::{Complex32, Error, Result, Samples};
 use crate::flowgraph::{self, Flowgraph};
+use crate::link::Tuning;
 use crate::radio::sigmf::{Writer, sidecar};
 
 const CHUNK_SAMPLES: usize = 1 << 14;
@@ -42,6 +44,7 @@ struct Chunk {
     lost_samples: u64,
     /// Those of them for which the disk was too slow.
     dropped_samples: u64,
+    tuning: Tuning,
     samples: Samples,
     reports: Vec<u8>,
 }
@@ -58,6 +61,8 @@ pub struct Recorder {
     writer: Option<(Sender<Chunk>, JoinHandle<Result<Files>>)>,
     spares: Receiver<Chunk>,
     waits_for_disk: bool,
+    /// When the first sample was taken. Virtual time has no date.
+    pub began: Option<SystemTime>,
 }
 
 impl Recorder {
@@ -67,6 +72,7 @@ impl Recorder {
         let chunk = || Chunk {
             lost_samples: 0,
             dropped_samples: 0,
+            tuning: Tuning::default(),
             samples: Samples::new(antennas, CHUNK_SAMPLES),
             reports: Vec::with_capacity(REPORT_BYTES),
         };
@@ -75,7 +81,7 @@ impl Recorder {
         (0..chunks).for_each(|_| _ = written.send(chunk()));
         let thread = std::thread::Builder::new().name("recorder".into()).spawn(move || files.write(full, written));
         let thread = thread.map_err(|cause| Error::Failed(format!("radio.record: cannot start a thread: {cause}")))?;
-        Ok(Self { filling: chunk(), writer: Some((to_writer, thread)), spares, waits_for_disk: true })
+        Ok(Self { filling: chunk(), writer: Some((to_writer, thread)), spares, waits_for_disk: true, began: None })
     }
 
     /// For a radio whose clock does not wait: samples that the disk is too slow for are dropped, and marked as a gap.
@@ -89,6 +95,15 @@ impl Recorder {
             self.hand_over()?;
         }
         self.filling.lost_samples += lost_samples;
+        Ok(())
+    }
+
+    /// Notes how the receiver was tuned for the next samples that are added.
+    pub fn mark_tuning(&mut self, tuning: Tuning) -> Result<()> {
+        if tuning != self.filling.tuning && !self.filling.samples.is_empty() {
+            self.hand_over()?;
+        }
+        self.filling.tuning = tuning;
         Ok(())
     }
 
@@ -114,7 +129,8 @@ impl Recorder {
     pub fn finish(mut self) -> Result<()> {
         self.waits_for_disk = true;
         self.hand_over()?;
-        let Files { samples, reports } = self.wait_for_writer()?;
+        let Files { mut samples, reports } = self.wait_for_writer()?;
+        self.began.into_iter().for_each(|time| samples.mark_beginning(time));
         samples.finish().and_then(|()| reports.commit())
     }
 
@@ -129,10 +145,10 @@ impl Recorder {
             samples.clear();
             return Ok(());
         }
-        let sent =
-            self.spares.recv().ok().zip(self.writer.as_ref()).is_some_and(|(spare, (to_writer, _))| {
-                to_writer.send(std::mem::replace(&mut self.filling, spare)).is_ok()
-            });
+        let sent = self.spares.recv().ok().zip(self.writer.as_ref()).is_some_and(|(spare, (to_writer, _))| {
+            let next = Chunk { tuning: self.filling.tuning, ..spare };
+            to_writer.send(std::mem::replace(&mut self.filling, next)).is_ok()
+        });
         // The writer stops early only for an error.
         if sent { Ok(()) } else { self.wait_for_writer().map(drop) }
     }
@@ -176,6 +192,7 @@ impl Files {
             }
             dropped_samples += std::mem::take(&mut chunk.dropped_samples);
             self.samples.mark_gap(std::mem::take(&mut chunk.lost_samples));
+            self.samples.mark_tuning(chunk.tuning);
             self.samples.write(&chunk.samples)?;
             self.reports.write_all(&chunk.reports)?;
             chunk.samples.clear();
@@ -194,6 +211,7 @@ mod tests {
     use std::io::Read;
 
     use rustix::fs::{CWD, Mode, mkfifoat};
+    use serde_json::json;
 
     use super::*;
     use crate::radio::sigmf::Reader;
@@ -238,5 +256,33 @@ mod tests {
             place += block.len() as u64;
         }
         assert!(place == now && gaps.len() == 2 && gaps[0] == 777 && gaps[1] > 1_000_000, "{place}, {gaps:?}");
+    }
+
+    #[test]
+    fn each_retune_and_gain_step_begins_a_capture() {
+        let folder = tempfile::tempdir().unwrap();
+        let (meta, mut flowgraph) = (folder.path().join("live.sigmf-meta"), Flowgraph::default());
+        (flowgraph.radio.device, flowgraph.radio.frequency_hz) = ("driver=uhd".into(), Some(2.45e9));
+        let (mut recorder, mut block) = (Recorder::start(&meta, &flowgraph, 1).unwrap(), Samples::new(2, 10_000));
+        recorder.began = Some(SystemTime::UNIX_EPOCH + std::time::Duration::from_millis(1_700_000_000_250));
+        block.set_len(10_000);
+        for (lost, gain_db, offset_hz) in
+            [(0, 38.0, 0.0), (0, 38.0, 0.0), (0, 50.0, 0.0), (7, 50.0, -4e4), (0, 50.0, -4e4)]
+        {
+            recorder.mark_gap(lost).unwrap();
+            recorder.mark_tuning(Tuning { gain_db: Some(gain_db), offset_hz: Some(offset_hz) }).unwrap();
+            recorder.add_samples(&block, 0..10_000).unwrap();
+        }
+        recorder.finish().unwrap();
+
+        let written: serde_json::Value = serde_json::from_slice(&std::fs::read(&meta).unwrap()).unwrap();
+        let mut captures = [(0, 0, 2.45e9, 38.0), (20_000, 20_000, 2.45e9, 50.0), (30_000, 30_007, 2.44996e9, 50.0)].map(
+            |(start, index, frequency_hz, gain_db)| {
+                json!({"core:sample_start": start, "core:global_index": index, "core:frequency": frequency_hz, "tonefill:rx_gain_db": gain_db})
+            },
+        );
+        captures[0]["core:datetime"] = "2023-11-14T22:13:20.250Z".into();
+        assert_eq!(written["captures"], json!(captures));
+        assert_eq!(written["global"]["core:extensions"][0]["name"], "tonefill");
     }
 }

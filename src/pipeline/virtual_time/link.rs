@@ -187,13 +187,19 @@ impl Link {
 
     pub fn end(mut self, outcome: Result<()>) -> Ending {
         let Self { transmitters, receivers, .. } = &mut self;
-        let finished = receivers.halves[0].finish();
-        // The last reports settle which of the last packets were lost.
+        let flushed = receivers.halves.iter_mut().try_for_each(LinkReceiver::flush);
         let settled = transmitters.halves.iter_mut().try_for_each(|(tx, _)| tx.advance(tx.now_sample(), u64::MAX));
+        // No report may have come on the last packets, or on any. Once all have been on the air, their receiver knows.
+        for ((tx, timeline), receiver) in transmitters.halves.iter_mut().zip(&receivers.halves) {
+            if timeline.pending_samples() == 0 || timeline.now_sample >= transmitters.end_sample {
+                tx.framer.window.count_first_tries(&receiver.rx.window.ack(0), u64::MAX);
+            }
+        }
+        let finished = receivers.halves[0].finish();
         receivers.progress.counts = transmitters.counts();
         let mut last = Snapshot::default();
         receivers.describe(&mut last);
-        Ending::new(last, outcome.and(settled).and(finished))
+        Ending::new(last, outcome.and(flushed).and(settled).and(finished))
     }
 }
 

@@ -11,13 +11,13 @@ mod schedule;
 mod tests;
 mod wire;
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::stream::{Gain, fixed_gain};
-use super::{Radio, RadioEvents, ReadBack, Request, RxChain};
+use super::{Gain, Radio, RadioEvents, ReadBack, Request, RxChain};
 use crate::base::{Complex32, Result, Samples};
 use crate::channel::{Dimensions, Emulator};
-use crate::link::{Role, Timing};
+use crate::link::{Role, Timing, Tuned, Tuning};
 use peer::Peer;
 use schedule::{Output, Schedule};
 
@@ -61,7 +61,8 @@ fn block_samples(request: &Request) -> usize {
 
 fn assemble(request: &Request, peer: Option<Peer>, emulator: Option<Emulator>) -> Radio {
     let (transmitter, schedule) = schedule::new(request.tx_antennas, request.takes_turns());
-    let has_emulator = emulator.is_some();
+    let rx_gain = emulated_gain(request).filter(|_| emulator.is_some());
+    let tuning = Tuning { gain_db: rx_gain.map(|gain| gain.start_db), offset_hz: emulator.as_ref().map(|_| 0.0) };
     let output = || Output::silent(request.tx_antennas, block_samples(request));
     let block_time = Duration::from_secs_f64(block_samples(request) as f64 / request.sample_rate_hz);
     let receiver = Receiver {
@@ -72,6 +73,7 @@ fn assemble(request: &Request, peer: Option<Peer>, emulator: Option<Emulator>) -
         heard: output().samples,
         peer,
         emulator,
+        tuning,
         deaf_while_transmitting: request.takes_turns(),
         air_sample: 0,
         rx_sample: 0,
@@ -84,9 +86,10 @@ fn assemble(request: &Request, peer: Option<Peer>, emulator: Option<Emulator>) -
         lead_samples: lead_samples(request),
         block_samples: block_samples(request),
         waits_for_host: true,
-        rx_gain: emulated_gain(request).filter(|_| has_emulator),
+        rx_gain,
         tx_gain: None,
         read_back: ReadBack::default(),
+        health: Arc::default(),
     }
 }
 
@@ -99,6 +102,7 @@ struct Receiver {
     heard: Samples,
     peer: Option<Peer>,
     emulator: Option<Emulator>,
+    tuning: Tuning,
     deaf_while_transmitting: bool,
     /// Samples into the emulator and out of it. They part when it shifts the clock or drops some.
     air_sample: u64,
@@ -152,14 +156,20 @@ impl RxChain for Receiver {
         Ok((!block.is_empty()).then_some(start))
     }
 
-    fn set_gain_db(&mut self, gain_db: f64) -> Result<f64> {
-        self.emulator.as_mut().ok_or_else(fixed_gain)?.set_rx_gain_db(gain_db - MID_GAIN_DB);
-        Ok(gain_db)
+    fn tune(&mut self, wanted: Tuning) {
+        let Some(emulator) = &mut self.emulator else { return };
+        if let Some((now_db, wanted_db)) = self.tuning.gain_db.as_mut().zip(wanted.gain_db) {
+            emulator.set_rx_gain_db(wanted_db - MID_GAIN_DB);
+            *now_db = wanted_db;
+        }
+        if let Some(wanted_hz) = wanted.offset_hz.filter(|&hz| self.tuning.offset_hz != Some(hz)) {
+            emulator.retune_receiver(wanted_hz);
+            self.tuning.offset_hz = Some(wanted_hz);
+        }
     }
 
-    fn retune(&mut self, offset_hz: f64) -> Result<f64> {
-        self.emulator.as_mut().ok_or_else(fixed_gain)?.retune_receiver(offset_hz);
-        Ok(offset_hz)
+    fn tuned(&self) -> Tuned {
+        Tuned::exactly(self.tuning)
     }
 
     /// The air waits for its receiver, so nothing overflows.

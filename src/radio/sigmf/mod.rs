@@ -1,6 +1,8 @@
 //! Recordings: in the Signal Metadata Format, as WAV files, or as bare samples.
 
+mod captures;
 mod datatype;
+mod excerpt;
 mod files;
 mod metadata;
 mod pair;
@@ -16,7 +18,7 @@ mod writer;
 
 #[cfg(feature = "internals")]
 pub use metadata::{Collection, Metadata};
-pub use raw::Raw;
+pub use raw::{Layout, Raw};
 pub use reader::Reader;
 pub use writer::{Destination, Writer, files_written};
 

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use rustix::fs::{FallocateFlags, fallocate};
 use serde_json::json;
 
+use super::captures::Captures;
 use super::files::{ARCHIVE, COLLECTION, DATA, META, has_extension, sibling};
 use super::{BUFFER_BYTES, sidecar};
 use crate::base::simd::{Isa, vectorised};
@@ -15,8 +16,6 @@ type SampleBytes = [[u8; 4]; 2];
 
 /// Disk space is claimed this far ahead at most, which halves the kernel's work on ext4.
 const MOST_RESERVED_BYTES: u64 = 1 << 24;
-/// As many as keep the metadata within what the reader takes.
-const MAX_CAPTURES: usize = 100_000;
 
 /// Dropping it before [`finish`](Self::finish) leaves nothing behind.
 pub struct Pair {
@@ -26,9 +25,7 @@ pub struct Pair {
     sidecar: PathBuf,
     antennas: usize,
     sample_rate_hz: f64,
-    frequency_hz: Option<f64>,
-    /// The first sample of each unbroken run, and its number if none had been lost.
-    captures: Vec<(u64, u64)>,
+    pub captures: Captures,
     /// Whole rows of one sample from each antenna.
     buffer: Vec<SampleBytes>,
     buffered_rows: usize,
@@ -55,8 +52,7 @@ impl Pair {
             sidecar: sidecar::path(path),
             antennas,
             sample_rate_hz,
-            frequency_hz,
-            captures: vec![(0, 0)],
+            captures: Captures::new(frequency_hz),
             buffer,
             buffered_rows: 0,
             written_bytes: 0,
@@ -80,20 +76,8 @@ impl Pair {
         Ok(())
     }
 
-    /// Notes that so many samples are missing before the next that is written.
-    pub fn mark_gap(&mut self, lost_samples: u64) {
-        let next = self.written_bytes / (self.antennas * size_of::<SampleBytes>()) as u64 + self.buffered_rows as u64;
-        let is_full = self.captures.len() >= MAX_CAPTURES;
-        let Some((start, global_index)) = self.captures.last_mut().filter(|_| lost_samples > 0) else { return };
-        if *start == next {
-            *global_index += lost_samples;
-        } else if !is_full {
-            let capture = (next, *global_index + next - *start + lost_samples);
-            self.captures.push(capture);
-            if self.captures.len() == MAX_CAPTURES {
-                tracing::warn!("the recording has {MAX_CAPTURES} gaps, and later ones will not be marked");
-            }
-        }
+    pub fn samples_written(&self) -> u64 {
+        self.written_bytes / (self.antennas * size_of::<SampleBytes>()) as u64 + self.buffered_rows as u64
     }
 
     pub fn finish(mut self) -> Result<()> {
@@ -110,25 +94,17 @@ impl Pair {
     }
 
     fn metadata(&self) -> String {
-        let capture = |&(start, global_index): &(u64, u64)| {
-            let mut capture = json!({"core:sample_start": start});
-            if self.captures != [(0, 0)] {
-                capture["core:global_index"] = global_index.into();
-            }
-            if let Some(frequency_hz) = self.frequency_hz {
-                capture["core:frequency"] = frequency_hz.into();
-            }
-            capture
-        };
-        let global = json!({
+        let mut global = json!({
             "core:version": "1.2.0",
             "core:datatype": "cf32_le",
             "core:num_channels": self.antennas,
             "core:sample_rate": self.sample_rate_hz,
             "core:recorder": concat!("tonefill ", env!("CARGO_PKG_VERSION")),
         });
-        let captures: Vec<_> = self.captures.iter().map(capture).collect();
-        format!("{:#}\n", json!({"global": global, "captures": captures, "annotations": []}))
+        if let Some(extension) = self.captures.extension() {
+            global["core:extensions"] = json!([extension]);
+        }
+        format!("{:#}\n", json!({"global": global, "captures": self.captures.to_json(), "annotations": []}))
     }
 
     fn flush(&mut self) -> Result<()> {

@@ -3,12 +3,13 @@
 use std::path::Path;
 use std::str::FromStr;
 
-use strum::{EnumString, IntoStaticStr, VariantNames};
+use strum::{EnumString, IntoStaticStr, VariantArray, VariantNames};
 
+use super::datatype::Datatype;
 use crate::base::{Complex32, text};
 
-/// How a file with no SigMF metadata stores the samples of one antenna: I and then Q, little-endian.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr, EnumString, VariantNames)]
+/// How a file with no SigMF metadata stores a sample: I and then Q, little-endian unless its name ends in `_be`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr, EnumString, VariantArray, VariantNames)]
 #[strum(serialize_all = "lowercase", ascii_case_insensitive)]
 pub enum Raw {
     #[strum(to_string = "cf32", serialize = "cfile", serialize = "fc32", serialize = "cf32_le")]
@@ -20,12 +21,41 @@ pub enum Raw {
     #[strum(to_string = "cs8", serialize = "sc8", serialize = "ci8")]
     Cs8,
     Cu8,
+    #[strum(to_string = "cu16", serialize = "cu16_le")]
+    Cu16,
+    #[strum(to_string = "cs32", serialize = "ci32", serialize = "ci32_le")]
+    Cs32,
+    #[strum(to_string = "cf32_be")]
+    Cf32Be,
+    #[strum(to_string = "cf64_be")]
+    Cf64Be,
+    #[strum(to_string = "cs16_be", serialize = "ci16_be")]
+    Cs16Be,
+    #[strum(to_string = "cu16_be")]
+    Cu16Be,
+    #[strum(to_string = "cs32_be", serialize = "ci32_be")]
+    Cs32Be,
+}
+
+/// What the user says of a file of bare samples.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Layout {
+    /// `None` goes by its name.
+    pub format: Option<Raw>,
+    /// Antennas whose samples are interleaved. `None` is one.
+    pub channels: Option<usize>,
+    /// What comes before the first sample.
+    pub skip_bytes: u64,
 }
 
 impl Raw {
+    /// Those that [`guess`](Self::guess) tells apart.
+    pub(super) const GUESSED: [Self; 5] = [Self::Cf32, Self::Cf64, Self::Cs16, Self::Cs8, Self::Cu8];
+
     /// The value of `--format`.
     pub fn named(name: &str) -> Result<Self, String> {
-        Self::from_str(name).or_else(|_| text::choice(name, Self::VARIANTS)?.parse().map_err(|_| String::new()))
+        Self::from_str(name)
+            .or_else(|_| text::choice(name, <Self as VariantNames>::VARIANTS)?.parse().map_err(|_| String::new()))
     }
 
     pub(super) fn of_extension(path: &Path) -> Option<Self> {
@@ -40,18 +70,41 @@ impl Raw {
             Self::Cs16 => "ci16_le",
             Self::Cs8 => "ci8",
             Self::Cu8 => "cu8",
+            Self::Cu16 => "cu16_le",
+            Self::Cs32 => "ci32_le",
+            Self::Cf32Be => "cf32_be",
+            Self::Cf64Be => "cf64_be",
+            Self::Cs16Be => "ci16_be",
+            Self::Cu16Be => "cu16_be",
+            Self::Cs32Be => "ci32_be",
         }
+    }
+
+    /// Of I and Q together.
+    pub fn sample_bytes(self) -> usize {
+        Datatype::named(self.datatype()).expect("each is a SigMF datatype").sample_bytes
     }
 
     /// Appends `samples` to `bytes`. Integers are rounded, and clip at a full scale of ±1.
     pub(super) fn encode(self, samples: &[Complex32], bytes: &mut Vec<u8>) {
-        let parts = bytemuck::cast_slice::<_, f32>(samples).iter();
+        let (parts, start) = (bytemuck::cast_slice::<_, f32>(samples).iter(), bytes.len());
         match self {
-            Self::Cf32 => bytes.extend(parts.flat_map(|part| part.to_le_bytes())),
-            Self::Cf64 => bytes.extend(parts.flat_map(|&part| f64::from(part).to_le_bytes())),
-            Self::Cs16 => bytes.extend(parts.flat_map(|part| ((part * 32768.0).round() as i16).to_le_bytes())),
+            Self::Cf32 | Self::Cf32Be => bytes.extend(parts.flat_map(|part| part.to_le_bytes())),
+            Self::Cf64 | Self::Cf64Be => bytes.extend(parts.flat_map(|&part| f64::from(part).to_le_bytes())),
+            Self::Cs16 | Self::Cs16Be => {
+                bytes.extend(parts.flat_map(|part| ((part * 32768.0).round() as i16).to_le_bytes()))
+            }
             Self::Cs8 => bytes.extend(parts.map(|part| (part * 128.0).round() as i8 as u8)),
             Self::Cu8 => bytes.extend(parts.map(|part| (part * 128.0 + 128.0).round() as u8)),
+            Self::Cu16 | Self::Cu16Be => {
+                bytes.extend(parts.flat_map(|part| ((part * 32768.0 + 32768.0).round() as u16).to_le_bytes()));
+            }
+            Self::Cs32 | Self::Cs32Be => {
+                bytes.extend(parts.flat_map(|part| ((part * 2_147_483_648.0).round() as i32).to_le_bytes()));
+            }
+        }
+        if self.datatype().ends_with("_be") {
+            bytes[start..].chunks_exact_mut(self.sample_bytes() / 2).for_each(<[u8]>::reverse);
         }
     }
 

@@ -1,11 +1,14 @@
 //! Streams the samples of a recording, in constant memory.
 
 use std::collections::VecDeque;
+use std::io;
 use std::path::{Path, PathBuf};
 
+use super::datatype::Datatype;
+use super::excerpt::{Container, Excerpt};
 use super::files::{self, unreadable};
 use super::metadata::Gap;
-use super::raw::Raw;
+use super::raw::Layout;
 use super::stream::Stream;
 use super::tuner::Tuner;
 use super::{BUFFER_BYTES, sidecar};
@@ -22,6 +25,8 @@ pub struct Reader {
     source: Source,
     /// With a block for its input.
     tuner: Option<(Tuner, Samples)>,
+    /// What [`tune`](Self::tune) was given.
+    tuning: Option<[f64; 3]>,
     files: Vec<PathBuf>,
     sample_rate_hz: Option<f64>,
     total_samples: u64,
@@ -42,22 +47,28 @@ struct Source {
 impl Reader {
     /// Opens a SigMF recording, collection or archive by any of its names, a WAV file, or a file of bare samples.
     pub fn open(path: &Path) -> Result<Self> {
-        Self::open_all(&[path.into()], None)
+        Self::open_all(&[path.into()], Layout::default())
     }
 
-    /// Opens one or more recordings as the antennas of one. With a `format`, their names do not matter.
-    pub fn open_all(paths: &[PathBuf], format: Option<Raw>) -> Result<Self> {
+    /// Opens one or more recordings as the antennas of one. With a format, their names do not matter.
+    pub fn open_all(paths: &[PathBuf], layout: Layout) -> Result<Self> {
         let (mut streams, mut files) = (Vec::new(), Vec::new());
         if paths.iter().filter(|&path| path == "-").count() > 1 {
             return Err(unreadable("standard input", "it can stand for only one antenna"));
         }
         for path in paths {
-            if files::is_sigmf(path, format.is_some())? {
+            if files::is_sigmf(path, layout.format.is_some())? {
+                if layout != Layout::default() {
+                    return Err(unreadable(
+                        path.display(),
+                        "SigMF has metadata, so leave out --channels and --skip-bytes",
+                    ));
+                }
                 files.push(sidecar::path(path));
                 streams.extend(files::recordings(path, &mut files)?.into_iter().map(Stream::sigmf));
             } else {
                 files.push(if path == "-" { STANDARD_INPUT.into() } else { path.clone() });
-                streams.push(Stream::bare(path, format)?);
+                streams.push(Stream::bare(path, layout)?);
             }
         }
         let names = paths.iter().map(|path| path.display().to_string()).collect::<Vec<_>>().join(" and ");
@@ -70,14 +81,26 @@ impl Reader {
         if !(1..=MAX_ANTENNAS).contains(&antennas) {
             return Err(unreadable(names, format!("{antennas} channels are over the limit of {MAX_ANTENNAS}")));
         }
-        let gaps = VecDeque::from(streams[0].gaps.clone());
-        if streams.iter().any(|stream| gaps != stream.gaps) {
+        if streams.iter().any(|stream| streams[0].gaps != stream.gaps) {
             tracing::warn!("the recordings of {names} lost different samples, so they drift apart");
         }
+        Ok(Self { files, sample_rate_hz, ..Self::of(streams) })
+    }
+
+    fn of(streams: Vec<Stream>) -> Self {
+        let gaps = VecDeque::from(streams[0].gaps.clone());
         let total_samples = streams.iter().filter_map(Stream::samples_left).min().unwrap_or(0);
         let source =
             Source { streams, gaps, samples_read: 0, has_ended: false, buffer: vec![0; BUFFER_BYTES + PAGE_BYTES] };
-        Ok(Self { source, tuner: None, files, sample_rate_hz, total_samples, lost_samples: 0 })
+        let (tuner, tuning, files, sample_rate_hz) = Default::default();
+        Self { source, tuner, tuning, files, sample_rate_hz, total_samples, lost_samples: 0 }
+    }
+
+    /// What has been read of the start of its first file.
+    pub fn start(&self) -> Start<'_> {
+        let Stream { name, antennas, sample_rate_hz, excerpt, datatype, .. } = &self.source.streams[0];
+        let (antennas, sample_rate_hz, datatype) = (*antennas, *sample_rate_hz, *datatype);
+        Start { name, antennas, sample_rate_hz, excerpt, datatype, tuning: self.tuning }
     }
 
     /// Moves what lies at `offset_hz` in a recording of `recorded_hz` to the centre, and resamples it to `wanted_hz`.
@@ -87,6 +110,7 @@ impl Reader {
         if !(1.0..=MAX_RATIO).contains(&ratio) {
             return Err(Error::BadInput(format!("a capture's rate must be 1 to {MAX_RATIO} times phy.sample_rate")));
         }
+        self.tuning = Some([recorded_hz, offset_hz, wanted_hz]);
         let tuner = || (Tuner::new(self.antennas(), offset_hz / recorded_hz, ratio), Samples::new(self.antennas(), 0));
         self.tuner = (ratio > 1.0 || offset_hz != 0.0).then(tuner);
         (self.sample_rate_hz, self.total_samples) =
@@ -142,6 +166,56 @@ impl Reader {
             tuner.pull(block, max_samples);
         }
         Ok(block.len())
+    }
+}
+
+/// The start of a file, and how it was read.
+pub struct Start<'a> {
+    name: &'a str,
+    antennas: usize,
+    sample_rate_hz: Option<f64>,
+    excerpt: &'a Excerpt,
+    datatype: Datatype,
+    tuning: Option<[f64; 3]>,
+}
+
+impl Start<'_> {
+    /// The other ways in which it might be laid out.
+    pub fn layouts(&self) -> Vec<Layout> {
+        self.excerpt.layouts()
+    }
+
+    /// Its samples once more, tuned in the same way: in one of those `layout`s, or as it was read.
+    pub fn reread(&self, layout: Option<Layout>) -> Option<Reader> {
+        let (datatype, antennas, skip_bytes) = match layout {
+            Some(it) => (Datatype::named(it.format?.datatype()).ok()?, it.channels?, it.skip_bytes),
+            None => (self.datatype, self.antennas, self.excerpt.first_byte),
+        };
+        let rows = Some(self.excerpt.rows(skip_bytes, antennas * datatype.sample_bytes)).filter(|it| !it.is_empty())?;
+        let mut reader = Reader::of(vec![Stream::of(self.name, datatype, antennas, io::Cursor::new(rows.to_vec()))]);
+        self.tuning.map_or(Ok(()), |[from, offset, to]| reader.tune(from, offset, to)).ok().and(Some(reader))
+    }
+
+    /// A sentence which says that frames are found in `layout`, and how to select it.
+    pub fn recommend(&self, Layout { format, channels, skip_bytes }: Layout) -> String {
+        let Self { name, excerpt, sample_rate_hz, .. } = self;
+        let (format, channels) = (format.map_or("", <&str>::from), channels.unwrap_or(1));
+        let (mut reading, mut options) = (format.to_owned(), format!("--format {format}"));
+        if channels > 1 {
+            reading += &format!(" with {channels} channels interleaved");
+            options += &format!(" --channels {channels}");
+        }
+        if skip_bytes > 0 {
+            reading += &format!(", from byte {skip_bytes} on");
+            options += &format!(" --skip-bytes {skip_bytes}");
+        }
+        options.extend(sample_rate_hz.map(|rate_hz| format!(" --set capture.sample_rate={rate_hz}")));
+        let how = match excerpt.container {
+            Container::Bare | Container::Wav => "give".into(),
+            Container::Sigmf => format!("correct its metadata, or give --in {name}"),
+            Container::Archive => "unpack it, and give --in its .sigmf-data file with".into(),
+        };
+        format!("{name} has preambles and headers when it is read as {reading}: {how} {options}")
     }
 }
 

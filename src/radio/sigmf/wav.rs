@@ -6,6 +6,7 @@ use crate::base::MAX_ANTENNAS;
 
 /// The bytes that [`is_wav`] looks at, and that come before the first chunk.
 pub const SIGNATURE_BYTES: usize = 12;
+pub const CHUNK_HEADER_BYTES: usize = 8;
 const MAX_CHUNKS: usize = 256;
 const INTEGER: u16 = 1;
 const FLOAT: u16 = 3;
@@ -24,6 +25,11 @@ pub struct Header {
 
 pub fn is_wav(start: &[u8]) -> bool {
     matches!(start, [b'R', b'I', b'F', b'F', _, _, _, _, rest @ ..] | [b'R', b'F', b'6', b'4', _, _, _, _, rest @ ..] if rest.starts_with(b"WAVE"))
+}
+
+/// Whether these bytes begin a chunk of notes: a name of four letters, and a size under 16 MiB. Samples hardly ever do.
+pub fn is_chunk(start: &[u8]) -> bool {
+    matches!(start, [name @ .., _, _, _, 0] if name.iter().all(|&byte| byte.is_ascii_graphic() || byte == b' '))
 }
 
 /// Reads from the end of the signature to the first sample. The error is the cause, for the caller to put a path to.

@@ -1,6 +1,7 @@
 //! Writes samples as a SigMF recording, or as a file of bare samples for each antenna.
 
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use super::files::{self, DATA, META, sibling};
 use super::pair::Pair;
@@ -8,6 +9,7 @@ use super::raw::Raw;
 use super::sidecar;
 use crate::base::staged_file::StagedFile;
 use crate::base::{Error, Result, Samples};
+use crate::link::Tuning;
 
 /// The files that a SigMF recording of this name replaces.
 pub fn files_written(path: &Path) -> Vec<PathBuf> {
@@ -96,7 +98,21 @@ impl Writer {
     /// Notes that so many samples are missing before the next that is written. Bare samples have no place for that.
     pub fn mark_gap(&mut self, lost_samples: u64) {
         if let Output::Sigmf(pair) = &mut self.0 {
-            pair.mark_gap(lost_samples);
+            pair.captures.mark_gap(pair.samples_written(), lost_samples);
+        }
+    }
+
+    /// Notes how the receiver was tuned from the next sample on.
+    pub fn mark_tuning(&mut self, tuning: Tuning) {
+        if let Output::Sigmf(pair) = &mut self.0 {
+            pair.captures.mark_tuning(pair.samples_written(), tuning);
+        }
+    }
+
+    /// Notes when the first sample was taken.
+    pub fn mark_beginning(&mut self, time: SystemTime) {
+        if let Output::Sigmf(pair) = &mut self.0 {
+            pair.captures.began = Some(time);
         }
     }
 

@@ -2,25 +2,29 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
+use std::time::Instant;
 
 pub struct Clock {
     rate_hz: f64,
-    pub lead_samples: u64,
     /// The device's time at sample 0. It is worked out anew from each stamp, so that a rate which was
     /// read back inexactly never adds up to an error.
     origin_ns: AtomicI64,
     newest_sample: AtomicU64,
     has_timestamps: AtomicBool,
+    epoch: Instant,
+    /// The host's time at sample 0, as the bits of a number of seconds.
+    lag_s: AtomicU64,
 }
 
 impl Clock {
-    pub fn new(rate_hz: f64, lead_s: f64) -> Self {
+    pub fn new(rate_hz: f64) -> Self {
         Self {
             rate_hz,
-            lead_samples: (lead_s * rate_hz).ceil() as u64,
             origin_ns: AtomicI64::new(0),
             newest_sample: AtomicU64::new(0),
             has_timestamps: AtomicBool::new(false),
+            epoch: Instant::now(),
+            lag_s: AtomicU64::new(f64::INFINITY.to_bits()),
         }
     }
 
@@ -41,18 +45,32 @@ impl Clock {
         self.newest_sample.store(sample, Relaxed);
     }
 
+    pub fn host_seconds(&self) -> f64 {
+        self.epoch.elapsed().as_secs_f64()
+    }
+
+    pub fn set_lag(&self, lag_s: f64) {
+        self.lag_s.store(lag_s.to_bits(), Relaxed);
+    }
+
+    /// The sample that the device is taking now, by the host's clock. It moves on while nothing is read.
+    pub fn present_sample(&self) -> u64 {
+        self.samples_in(self.host_seconds() - f64::from_bits(self.lag_s.load(Relaxed))).max(self.newest_sample())
+    }
+
     /// Whether the receive stream has had stamps that move. The bindings hide the flag that would say so.
     pub fn has_timestamps(&self) -> bool {
         self.has_timestamps.load(Relaxed)
     }
 
     /// Ties the next sample to its stamp, and returns how many samples later than expected that is.
-    pub fn observe(&self, stamp_ns: i64) -> i64 {
+    ///
+    /// When the device's clock has been set back, ours moves on by `guessed_gap`.
+    pub fn observe(&self, stamp_ns: i64, guessed_gap: u64) -> i64 {
         let expected = self.newest_sample();
         let surprise_ns = self.device_ns(expected).map_or(0, |expected_ns| stamp_ns.saturating_sub(expected_ns));
         let jump = (surprise_ns as f64 * 1e-9 * self.rate_hz).round() as i64;
-        // When the device's clock is set back, ours still moves on.
-        let sample = expected.saturating_add(u64::try_from(jump).unwrap_or(1));
+        let sample = expected.saturating_add(u64::try_from(jump).unwrap_or(guessed_gap));
         self.origin_ns.store(stamp_ns.saturating_sub(self.elapsed_ns(sample)), Relaxed);
         self.has_timestamps.store(true, Relaxed);
         self.advance_to(sample);
@@ -79,22 +97,22 @@ mod tests {
 
     #[test]
     fn an_inexact_rate_and_a_gps_epoch_make_no_false_gaps() {
-        let clock = Clock::new(30.72e6 * (1.0 + 1e-8), 0.01);
+        let clock = Clock::new(30.72e6 * (1.0 + 1e-8));
         let stamp = |sample: u64| 1_800_000_000_000_000_000 + (sample as f64 / 30.72e6 * 1e9).round() as i64;
         for sample in (0..1_000_000_000).step_by(10_001) {
             clock.advance_to(sample);
-            assert_eq!(clock.observe(stamp(sample)), 0);
+            assert_eq!(clock.observe(stamp(sample), 1), 0);
             assert!((clock.device_ns(sample + 307_200).unwrap() - stamp(sample + 307_200)).abs() <= 2);
         }
     }
 
     #[test]
     fn time_jumps_forward_but_never_back() {
-        let clock = Clock::new(1e6, 0.01);
-        clock.observe(5_000_000);
+        let clock = Clock::new(1e6);
+        clock.observe(5_000_000, 1);
         clock.advance_to(100);
-        assert_eq!((clock.observe(5_610_000), clock.newest_sample()), (510, 610));
-        assert!(clock.observe(1_000) < 0);
+        assert_eq!((clock.observe(5_610_000, 1), clock.newest_sample()), (510, 610));
+        assert!(clock.observe(1_000, 1) < 0);
         assert_eq!((clock.newest_sample(), clock.device_ns(612)), (611, Some(2_000)));
     }
 }

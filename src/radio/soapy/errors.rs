@@ -7,14 +7,13 @@ pub fn failed(action: &str) -> impl Fn(soapysdr::Error) -> Error {
     move |cause| Error::Failed(format!("the radio could not {action}: {}", describe(&cause)))
 }
 
-/// The error of a stream that has stopped moving.
-pub fn lost(symptom: &str, cause: &soapysdr::Error) -> Error {
-    Error::Failed(format!(
-        "the radio {symptom} ({}). It may have been unplugged: check its cable and power, then start again",
-        describe(cause)
-    ))
+/// For a call that moved no samples, and gave no cause.
+pub fn timeout() -> soapysdr::Error {
+    soapysdr::Error { code: soapysdr::ErrorCode::Timeout, message: String::new() }
 }
 
+/// On one line, though a driver's words may not be.
 pub fn describe(cause: &soapysdr::Error) -> String {
-    if cause.message.is_empty() { format!("{:?}", cause.code) } else { cause.message.clone() }
+    let words: Vec<_> = cause.message.split_whitespace().collect();
+    if words.is_empty() { format!("{:?}", cause.code) } else { words.join(" ") }
 }

@@ -8,7 +8,6 @@ use super::search;
 use crate::base::text::Unit::Decibels;
 use crate::base::text::number;
 use crate::base::{Error, MAX_ANTENNAS, Result};
-use crate::radio::stream::fixed_gain;
 use crate::radio::{Arguments, Gain, Settings};
 
 /// A gain that reads back further off than this is reported. A LimeSDR's steps are up to 2 dB.
@@ -73,12 +72,12 @@ impl GainControl {
                 .try_for_each(|(_, trim_db)| check_range(&trimmed, start_db + trim_db, Decibels, &offered))?;
             // No antenna may leave the device's range, whatever its trim.
             let trims_db = || self.antennas().map(|(_, trim_db)| trim_db);
+            let taken_db = self.set_total(start_db)?;
             self.range = offered.first().map(|span| Gain {
-                start_db,
+                start_db: taken_db,
                 min_db: span.min - trims_db().fold(f64::INFINITY, f64::min),
                 max_db: if self.is_tx() { start_db } else { span.max - trims_db().fold(f64::NEG_INFINITY, f64::max) },
             });
-            self.set_total(start_db)?;
         }
         self.set_elements(elements)
     }
@@ -105,7 +104,9 @@ impl GainControl {
     }
 
     /// A device rounds to its own steps. Where that makes a transmitter louder, the step below is taken.
-    fn set_total(&self, gain_db: f64) -> Result<()> {
+    ///
+    /// Returns the gain as the device reads it back, before the trim.
+    fn set_total(&self, gain_db: f64) -> Result<f64> {
         for (channel, trim_db) in self.antennas() {
             let wanted_db = gain_db + trim_db;
             for asked_db in [wanted_db, wanted_db.ceil() - 1.0, wanted_db.ceil() - 2.0] {
@@ -115,7 +116,7 @@ impl GainControl {
                 }
             }
         }
-        Ok(())
+        Ok(self.read(self.used[0])? - self.trims_db[0])
     }
 
     fn check_not_louder(&self) -> Result<()> {
@@ -154,10 +155,9 @@ impl GainControl {
         self.check_not_louder()
     }
 
-    /// Returns the gain as the device reads it back, before the trim.
     pub fn move_to(&self, gain_db: f64) -> Result<f64> {
-        self.set_total(self.range.ok_or_else(fixed_gain)?.limit(gain_db))?;
-        Ok(self.read(self.used[0])? - self.trims_db[0])
+        let range = self.range.ok_or_else(|| Error::BadInput("its gain cannot be changed while it runs".into()))?;
+        self.set_total(range.limit(gain_db))
     }
 
     fn mute(&self, channel: usize) -> Result<(), soapysdr::Error> {

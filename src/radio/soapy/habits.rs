@@ -14,9 +14,10 @@ pub struct Habits {
     pub slips_when_idle: bool,
     /// LimeSuiteNG does not calibrate when a stream starts, as LimeSuite does.
     pub needs_calibrating: bool,
-    /// libbladeRF fills a burst's last buffer with zeros, and stamps two channels only with `meta=meta`.
+    /// libbladeRF fills a burst's last buffer with zeros, and stamps two channels only with `meta=meta`. The FPGA
+    /// sends a late burst late.
     pub is_bladerf: bool,
-    /// A Pluto receives in buffers of up to 33 ms, which is longer than the lead, unless `bufflen` is given.
+    /// A Pluto receives in buffers of up to 33 ms, which would make feedback that old, unless `bufflen` is given.
     pub is_pluto: bool,
     /// A USRP reaches its rate by dividing the master clock, with half-band filters only for the factors of two.
     pub divides_master_clock: bool,

@@ -1,25 +1,34 @@
 //! The SoapySDR back end. It goes by how a device answers, never by the name in `radio.device`.
 
+mod bladerf;
 mod checks;
 mod clock;
+mod control;
 mod errors;
 mod gain;
 mod habits;
+mod pieces;
 mod ports;
+mod runtime;
 mod rx;
 mod search;
 mod side;
 mod streams;
+mod tally;
 #[cfg(test)]
 mod tests;
 mod tuning;
 mod tx;
+mod untimed;
+mod wall_clock;
 mod writer;
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use soapysdr::{Device, Direction};
 
+pub use runtime::{adopt_drivers, exit_if_abandoned};
 pub use search::{library, list};
 
 use super::stream::NoTransmitter;
@@ -27,14 +36,14 @@ use super::{Arguments, Radio, ReadBack, Request, TxChain, air, host};
 use crate::base::{Error, Result};
 use crate::link::Role;
 use clock::Clock;
+use control::Control;
 use habits::Habits;
+use pieces::Pieces;
 use rx::Receiver;
 use side::Side;
 use tuning::Tuner;
 use tx::Transmitter;
 use writer::Writer;
-
-const DEFAULT_LEAD_S: f64 = 0.01;
 
 pub fn open(request: &Request) -> Result<Radio> {
     let (arguments, settings) = (request.device_arguments()?, &request.radio);
@@ -49,35 +58,45 @@ pub fn open(request: &Request) -> Result<Radio> {
     let (streams, sample_rate_hz) = tuner.tune(tx.as_mut(), &mut rx)?;
     let (streams, rx_gain, tx_gain) = (Arc::new(streams), rx.gain.range, tx.as_ref().and_then(|tx| tx.gain.range));
 
-    let lead_s = settings.lead_s.unwrap_or(DEFAULT_LEAD_S) + settings.burst_padding_s;
-    let clock = Arc::new(Clock::new(sample_rate_hz, lead_s));
-    let receiver = Receiver::start(&device, streams.clone(), rx, clock.clone(), waits_for_host)?;
+    let (clock, health) = (Arc::new(Clock::new(sample_rate_hz)), streams.health.clone());
+    let lead_s = request.lead_s() + settings.burst_padding_s;
+    let pieces = Pieces::new(&streams, clock.clone(), lead_s, waits_for_host);
+    let mut receiver = Receiver::open(streams.clone(), Control::start(rx, health.clone())?, pieces, waits_for_host)?;
+    if habits.is_bladerf {
+        bladerf::check_two_channels(&streams, &clock, &tuner.read_back)?;
+    }
+    receiver.pause()?;
+
     let lacks_timestamps = !clock.has_timestamps();
+    let untimed_delay = if lacks_timestamps { untimed::delay_samples(&streams, &clock) } else { 0 };
+    let lead_samples = (lead_s * sample_rate_hz).ceil() as u64 + untimed_delay;
     let transmitter: Box<dyn TxChain> = match tx {
         None => Box::new(NoTransmitter),
         Some(_) if request.takes_turns() && lacks_timestamps => {
             return Err(Error::BadInput("link.duplex=tdd needs timestamps, and this radio gives none: use fdd".into()));
         }
         Some(tx) => {
-            let writer = Writer::new(&device, streams, clock.clone(), &habits)?;
-            Box::new(Transmitter::start(writer, tx.gain, settings.burst_padding_s, waits_for_host)?)
+            let (writer, control) =
+                (Writer::new(&device, streams, clock, lead_samples, &habits), Control::start(tx, health.clone())?);
+            Box::new(Transmitter::start(writer, control, settings.burst_padding_s, waits_for_host)?)
         }
     };
     Ok(Radio {
-        block_samples: receiver.read_samples,
+        block_samples: receiver.pieces.read_samples,
         tx: transmitter,
         rx: Box::new(receiver),
         sample_rate_hz,
-        lead_samples: clock.lead_samples,
+        lead_samples,
         waits_for_host,
         rx_gain,
         tx_gain,
         read_back: ReadBack { hardware: habits.hardware.clone(), lacks_timestamps, ..tuner.read_back },
+        health,
     })
 }
 
 fn connect(arguments: &Arguments) -> Result<Device> {
-    soapysdr::configure_logging();
+    runtime::IS_STREAMING.store(false, Relaxed);
     Device::new(arguments.to_string().as_str()).map_err(|cause| {
         let cannot = format!("radio.device: cannot open `{arguments}`");
         match arguments.get("driver") {

@@ -10,7 +10,6 @@ use crate::radio::listing::Capabilities;
 use crate::radio::{Arguments, Chains, Listing, Span};
 
 pub fn list(search: &Arguments) -> Result<Vec<Listing>> {
-    soapysdr::configure_logging();
     let found = soapysdr::enumerate(search.to_string().as_str())
         .map_err(|cause| Error::Failed(format!("the search for devices failed: {}", describe(&cause))))?;
     found.iter().map(listing).collect()

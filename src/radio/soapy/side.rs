@@ -9,13 +9,14 @@ use super::habits::Habits;
 use super::{ports, search};
 use crate::base::text::Unit::Hertz;
 use crate::base::{Error, Result};
-use crate::radio::stream::fixed_carrier;
 use crate::radio::{Chains, ReadBack, Request};
 
 /// A carrier that lands further off than this share of the sample rate is refused.
 const FREQUENCY_TOLERANCE: f64 = 0.01;
 /// A filter that is off by more than this share is reported.
 const BANDWIDTH_TOLERANCE: f64 = 0.1;
+/// The digital mixer alone makes a shift of up to this share of the analogue filter's width.
+const MOST_DIGITAL_SHIFT: f64 = 0.1;
 
 pub struct Side {
     device: Device,
@@ -30,6 +31,8 @@ pub struct Side {
     /// The carrier that was asked for, and how far the oscillator lies above it.
     tuning_hz: Option<(f64, f64)>,
     has_shared_synthesiser: bool,
+    /// How far the digital mixer may shift the carrier, if there is one.
+    digital_reach_hz: f64,
     pub gain: GainControl,
 }
 
@@ -65,6 +68,7 @@ impl Side {
             hidden_shift_hz: 0.0,
             tuning_hz: None,
             has_shared_synthesiser: false,
+            digital_reach_hz: 0.0,
             gain,
         })
     }
@@ -99,11 +103,17 @@ impl Side {
             self.check_lock(key, carrier_hz)?;
             self.tuning_hz = Some((carrier_hz, request.radio.lo_offset_hz));
             self.has_shared_synthesiser = habits.is_lms7002m;
+            let filter_hz = self.bandwidth_hz(request).unwrap_or(request.sample_rate_hz);
+            self.digital_reach_hz = if self.has_digital_mixer() { MOST_DIGITAL_SHIFT * filter_hz } else { 0.0 };
         }
         self.set_bandwidth(request)?;
         self.set_automatic_controls()?;
         // Last, since a bladeRF's range of gain depends on the frequency.
         self.gain.set_up(&request.radio)
+    }
+
+    fn has_digital_mixer(&self) -> bool {
+        self.device.list_frequencies(self.direction, self.channels[0]).is_ok_and(|all| all.iter().any(|it| it == "BB"))
     }
 
     /// With an offset, the oscillator moves aside and the device's own digital mixer shifts the signal back.
@@ -114,7 +124,7 @@ impl Side {
             return self.set(key, |channel| device.set_frequency(direction, channel, carrier_hz, ()));
         }
         const KEY: &str = "radio.lo_offset_hz";
-        if !device.list_frequencies(direction, first).unwrap_or_default().iter().any(|stage| stage == "BB") {
+        if !self.has_digital_mixer() {
             return Err(Error::BadInput(format!(
                 "{KEY}: this radio has no digital mixer to shift back with; remove the key"
             )));
@@ -143,7 +153,8 @@ impl Side {
     /// Moves the carrier by `shift_hz` from where it was set, while streaming, and returns the shift as it is read back.
     pub fn retune(&self, shift_hz: f64) -> Result<f64> {
         let (device, direction, first) = (&self.device, self.direction, self.channels[0]);
-        let (carrier_hz, lo_offset_hz) = self.tuning_hz.filter(|_| shift_hz.is_finite()).ok_or_else(fixed_carrier)?;
+        let fixed = || Error::BadInput("it cannot be retuned while it runs".into());
+        let (carrier_hz, lo_offset_hz) = self.tuning_hz.filter(|_| shift_hz.is_finite()).ok_or_else(fixed)?;
         if self.has_shared_synthesiser {
             // Only the digital mixer moves. The synthesiser may serve the transmitter too, and LimeSuite changes the
             // rate when one channel is tuned a little apart from the other.
@@ -152,11 +163,15 @@ impl Side {
             let set_hz = device.component_frequency(direction, first, "BB").map_err(failed("tell its tuning"))?;
             return Ok(set_hz.abs().copysign(mixer_hz) + lo_offset_hz);
         }
+        let tune = |arguments: &str| {
+            self.set("a retune", |channel| device.set_frequency(direction, channel, carrier_hz + shift_hz, arguments))?;
+            Ok(device.frequency(direction, first).map_err(failed("tell its frequency"))? - carrier_hz)
+        };
+        // Retuning a B210's synthesiser stops its transmitter too. A driver may not know the argument.
+        let is_near = |set_hz: &f64| (set_hz - shift_hz).abs() < FREQUENCY_TOLERANCE * self.digital_reach_hz;
+        let digital_hz = (shift_hz.abs() < self.digital_reach_hz).then(|| tune("RF=IGNORE").ok()).flatten();
         let offset = if lo_offset_hz == 0.0 { String::new() } else { format!("OFFSET={lo_offset_hz}") };
-        self.set("a retune", |channel| {
-            device.set_frequency(direction, channel, carrier_hz + shift_hz, offset.as_str())
-        })?;
-        Ok(device.frequency(direction, first).map_err(failed("tell its frequency"))? - carrier_hz)
+        digital_hz.filter(is_near).map_or_else(|| tune(&offset), Ok)
     }
 
     /// Asked at once, since a LimeSDR powers its receive synthesiser down when the transmitter joins it on one frequency.

@@ -18,8 +18,6 @@ const RATE_TOLERANCE: f64 = 0.05;
 const SAME_RATE: f64 = 1e-6;
 /// The narrowest band that an LMS7002M can be calibrated for.
 const LEAST_CALIBRATION_HZ: f64 = 2.5e6;
-/// A quarter of the usual lead. It is rounded up to a power of two.
-const PLUTO_BUFFER_S: f64 = 0.0025;
 
 pub struct Tuner<'a> {
     pub device: &'a Device,
@@ -51,7 +49,8 @@ impl Tuner<'_> {
             arguments.suggest("meta", "meta");
         }
         if habits.is_pluto {
-            let samples = (PLUTO_BUFFER_S * request.sample_rate_hz) as usize;
+            // It queues four of them, so a longer lead also lets the reader be kept waiting for longer.
+            let samples = (request.lead_s() / 2.0 * request.sample_rate_hz) as usize;
             arguments.suggest("bufflen", &samples.next_power_of_two().to_string());
         }
         let streams = Streams::make(device, tx.as_deref(), rx, &arguments)?;
@@ -63,6 +62,7 @@ impl Tuner<'_> {
         let rate_hz = self.judge_sample_rate(&sides)?;
         sides.iter().try_for_each(|side| side.read_back(request, &mut self.read_back))?;
         self.read_versions();
+        self.read_back.cautions.extend(deaf_port_caution(request).filter(|_| tx.is_some()));
         Ok((streams, rate_hz))
     }
 
@@ -170,8 +170,16 @@ impl Tuner<'_> {
         for side in sides.iter().filter(|_| self.habits.needs_calibrating && !skips_calibration) {
             let name = format!("CALIBRATE_{}", side.name().to_uppercase());
             let band_hz = side.bandwidth_hz(self.request).unwrap_or(0.0).max(LEAST_CALIBRATION_HZ).to_string();
-            if given.get(&name).is_none() && self.device.write_setting(&*name, &*band_hz).is_err() {
-                self.read_back.cautions.push(format!("{name} failed, so the radio's DC and image may be large"));
+            match given.get(&name).is_none().then(|| self.device.write_setting(&*name, &*band_hz)) {
+                Some(Err(_)) => {
+                    self.read_back.cautions.push(format!("{name} failed, so the radio's DC and image may be large"));
+                }
+                // LimeSuiteNG discards the result.
+                Some(Ok(())) => self.read_back.channels.push(format!(
+                    "{} calibration: asked for, but the driver does not tell whether it worked",
+                    side.name()
+                )),
+                None => {}
             }
         }
         Ok(())
@@ -190,4 +198,13 @@ impl Tuner<'_> {
         let versions = info.iter().filter(|(key, _)| key.to_lowercase().contains("version"));
         self.read_back.versions = versions.map(|(key, value)| (key.into(), value.into())).collect();
     }
+}
+
+/// A USRP switches its receiver to `RX2` whenever that channel transmits.
+fn deaf_port_caution(request: &Request) -> Option<String> {
+    (request.radio.rx_port.as_deref() == Some("TX/RX") && !request.takes_turns()).then(|| {
+        "radio.rx_port: the radio listens on RX2 while it transmits, so on TX/RX it is deaf for most of the time. Use \
+         RX2, or two stations with link.duplex=tdd"
+            .into()
+    })
 }

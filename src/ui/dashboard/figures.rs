@@ -31,7 +31,8 @@ pub fn draw_link(frame: &mut Frame, area: Rect, history: &History) {
 
 pub fn draw_signal(frame: &mut Frame, area: Rect, history: &History) {
     let recent = history.recent();
-    let [overflows, underflows, late, gaps] = Interval::whole(&history.now).radio_events().map(|(_, count)| count);
+    let [overflows, underflows, late, gaps, restarts] =
+        Interval::whole(&history.now).radio_events().map(|(_, count)| count);
     let rows = [
         ("SNR", fixed(recent.measured(|now| now.snr_db), 1, "dB")),
         ("level", fixed(recent.level_dbfs(), 1, "dBFS")),
@@ -39,7 +40,10 @@ pub fn draw_signal(frame: &mut Frame, area: Rect, history: &History) {
         ("clock", fixed(recent.measured(|now| now.clock_offset_ppm), 1, "ppm")),
         ("Doppler", fixed(recent.measured(|now| now.doppler_hz), 0, "Hz")),
         ("over/underflow", format!("{overflows}/{underflows}")),
-        ("late/gaps", format!("{late}/{gaps}")),
+        match restarts {
+            0 => ("late/gaps", format!("{late}/{gaps}")),
+            _ => ("late/restarts", format!("{late}/{restarts}")),
+        },
         ("clipped", percent(recent.share_clipped(), 2)),
     ];
     draw_rows(frame, area, "Signal", rows);

@@ -63,6 +63,7 @@ pub struct End {
     pub station: Station,
     /// Only stations on one side of the wall hear each other.
     pub is_behind_wall: bool,
+    pub is_deaf: bool,
     /// Once its run is over.
     pub outcome: Option<Result<Option<String>>>,
     is_a: bool,
@@ -104,6 +105,7 @@ impl Room {
             station: Station::new(setup, source, sink),
             host: Host::default(),
             is_behind_wall: false,
+            is_deaf: false,
             outcome: None,
             is_a: role == "a",
             timeline: Timeline::new(1, 0),
@@ -133,7 +135,7 @@ impl Room {
             let notes = String::from_iter(self.ends[end].station.tx.transfer.notes());
             match &self.ends[end].outcome {
                 Some(Ok(note)) => return (0, notes + note.as_deref().unwrap_or_default()),
-                Some(Err(error)) => return (error.exit_status(), error.to_string()),
+                Some(Err(error)) => return (error.exit_status(), notes + &error.to_string()),
                 None => self.step(),
             }
         }
@@ -165,7 +167,7 @@ impl Room {
             let is_audible = |other: &&End| {
                 other.outcome.is_none() && other.is_a != own.is_a && other.is_behind_wall == own.is_behind_wall
             };
-            for other in self.ends.iter().filter(is_audible) {
+            for other in self.ends.iter().filter(is_audible).filter(|_| !own.is_deaf) {
                 on_air.antenna_mut(0).iter_mut().zip(other.sent.antenna(0)).for_each(|(sum, sample)| *sum += sample);
             }
             let End { emulator, station, host, .. } = &mut self.ends[index];

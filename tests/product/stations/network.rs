@@ -129,3 +129,34 @@ fn feedback_is_not_sent_from_loopback_to_another_host() {
     let station = namespace.station(&folder, "a", "link.feedback=udp link.feedback_peer=10.77.0.2:7002");
     station.outcome().ends_with(2, &["link.feedback_listen", "cannot reach"]);
 }
+
+#[test]
+fn datagrams_to_a_multicast_group_cross_and_count_without_their_framing() {
+    let (folder, network) = (Folder::new(), Namespace::new());
+    assert!(network.command("ip route add 224.0.0.0/4 dev lo").status().unwrap().success());
+    let b = network.station(&folder, "b", "traffic.udp_forward=29005");
+    let a = network.station(&folder, "a", "traffic.udp_listen=239.1.2.3:29006");
+    let total =
+        |station: &Station, field: &str| station.rows().iter().filter_map(|row| row[field].as_u64()).sum::<u64>();
+    eventually("they have met", || total(&a, "feedback_heard") > 0);
+    let send =
+        network.command("bash -c").arg("for n in 1 2 3; do printf %100s > /dev/udp/239.1.2.3/29006; done").status();
+    assert!(send.unwrap().success());
+    eventually("they have crossed", || total(&a, "bytes_acknowledged") >= 300 && total(&b, "bytes_delivered") >= 300);
+    assert_eq!((total(&a, "bytes_acknowledged"), total(&b, "bytes_delivered")), (300, 300));
+}
+
+/// The shell's socket is connected, as most clients' are, so it drops a reply from any other address.
+#[test]
+fn a_reply_leaves_from_the_address_that_was_written_to() {
+    for any in ["0.0.0.0", "[::]"] {
+        let (folder, network) = (Folder::new(), Namespace::new());
+        let line = format!("phy.sample_rate=1e6 traffic.udp_listen={any}:29006");
+        let link = Station::start(beside(&network.0, TONEFILL), &folder, "link", &line);
+        eventually("the link runs", || !link.rows().is_empty());
+        for address in ["127.0.0.2", "127.0.0.3"] {
+            let script = format!("exec 3<> /dev/udp/{address}/29006; printf ping >&3; timeout 30 head -c 4 <&3");
+            assert_eq!(network.command("bash -c").arg(script).output().unwrap().stdout, b"ping", "{any} {address}");
+        }
+    }
+}

@@ -36,7 +36,7 @@ fn carry(habits: &str, faults: &str, bytes: usize, keys: &str) -> Outcome {
 
 #[test]
 fn a_file_crosses_each_radio_on_the_wall_clock() {
-    for habits in ["usrp", "lime"] {
+    for habits in ["usrp", "limeng"] {
         for keys in ["", "phy.tx=1 phy.rx=2", "link.feedback=air"] {
             carry(habits, "", 100_000, keys);
         }
@@ -46,7 +46,7 @@ fn a_file_crosses_each_radio_on_the_wall_clock() {
 #[test]
 fn a_file_crosses_soapy_remote() {
     let (folder, remote) = (folder_with_files(100_000), Remote::start());
-    for (habits, keys) in [("usrp", ""), ("lime", ""), ("usrp", "phy.tx=1 phy.rx=2")] {
+    for (habits, keys) in [("usrp", ""), ("lime", "phy.tx=1 phy.rx=1"), ("usrp", "phy.tx=1 phy.rx=2")] {
         let mock = Mock::new(habits, "");
         let line = format!("radio.device={} {TUNED} {UNHURRIED} {FILE} {keys}", Remote::device(&mock));
         assert_carried(&folder, Station::start(remote.command(TONEFILL), &folder, "radio", &line));
@@ -97,15 +97,15 @@ fn a_start_that_the_radio_finds_too_late_is_tried_again_at_the_rate_that_it_read
 
 #[test]
 fn antennas_a_sample_apart_cost_nothing_and_a_packet_apart_only_time() {
-    assert_eq!(carry("lime", "elastic=1,skew=1", 100_000, "").figure("packets_damaged"), 0.0);
+    assert_eq!(carry("limeng", "elastic=1,skew=1", 100_000, "").figure("packets_damaged"), 0.0);
     let [sound, skewed, recovered] = [("", 300_000), ("skew=510", 300_000), ("skew=510,skew_until=0.4", 2_500_000)]
-        .map(|(fault, bytes)| carry("lime", &format!("elastic=1,{fault}"), bytes, "").figure("bits_per_symbol"));
+        .map(|(fault, bytes)| carry("limeng", &format!("elastic=1,{fault}"), bytes, "").figure("bits_per_symbol"));
     assert!(skewed < 0.7 * sound && recovered > 0.9 * sound, "{sound}, {skewed} and {recovered} bits");
 }
 
 #[test]
 fn samples_that_vanish_are_counted_and_later_frames_decoded() {
-    let dropping = carry("lime", "elastic=1,drop_every=0.1", 300_000, "");
+    let dropping = carry("limeng", "elastic=1,drop_every=0.1", 300_000, "");
     assert!(dropping.figure("gaps") >= 2.0 && dropping.figure("packets_repeated") > 0.0, "{}", dropping.summary());
     assert!(carry("usrp", "elastic=1,overflow_every=0.1", 300_000, "").figure("overflows") >= 1.0);
 }
@@ -113,12 +113,12 @@ fn samples_that_vanish_are_counted_and_later_frames_decoded() {
 /// The mock sends only whole packets unless a burst is ended, holds its last sample, and acknowledges nothing.
 #[test]
 fn one_short_message_goes_out_with_nothing_to_push_it() {
-    assert_eq!(carry("lime", "elastic=1", 3, "").figure("packets_sent"), 1.0);
+    assert_eq!(carry("limeng", "elastic=1", 3, "").figure("packets_sent"), 1.0);
 }
 
 #[test]
 fn short_writes_and_a_settling_transmitter_damage_nothing() {
-    for habits in ["usrp", "lime"] {
+    for habits in ["usrp", "limeng"] {
         let outcome = carry(habits, "elastic=1,short_writes=1,settling=1", 100_000, "");
         assert_eq!(outcome.figure("packets_damaged"), 0.0, "{}", outcome.summary());
     }
@@ -126,7 +126,7 @@ fn short_writes_and_a_settling_transmitter_damage_nothing() {
 
 #[test]
 fn after_a_stall_the_schedule_jumps_ahead_and_the_rate_recovers() {
-    for (habits, faults) in [("usrp", "stall_burst=15"), ("lime", "stall_burst=15,silent_late=1")] {
+    for (habits, faults) in [("usrp", "stall_burst=15"), ("limeng", "stall_burst=15,silent_late=1")] {
         let outcome = carry(habits, &format!("elastic=1,{faults}"), 1_500_000, "");
         let summary = outcome.summary();
         assert!(outcome.figure("late_bursts") >= 1.0 && outcome.figure("packets_repeated") >= 1.0, "{summary}");
@@ -142,13 +142,13 @@ fn a_lead_that_no_host_could_keep_grows_until_bursts_are_on_time() {
 
 #[test]
 fn a_radio_with_no_timestamps_carries_a_file() {
-    carry("lime", "elastic=1,timeless=1", 100_000, "");
+    carry("usrp", "timeless=1", 100_000, "");
 }
 
 #[test]
 fn the_wrong_ports_look_like_no_signal() {
-    let (folder, mock) = (folder_with_files(1000), Mock::new("lime", "elastic=1"));
-    let line = format!("{FILE} radio.tx_port=BAND1 radio.rx_port=LNAL link.give_up_s=0.1");
+    let (folder, mock) = (folder_with_files(1000), Mock::new("limeng", "elastic=1"));
+    let line = format!("{FILE} radio.tx_port=Band1 radio.rx_port=LNAL link.give_up_s=0.1");
     start(&folder, &mock, &line).outcome().ends_with(3, &["No signal", "ports"]);
 }
 
@@ -219,6 +219,14 @@ fn transmission_stops_on_every_way_out() {
         start(&folder, &mock, line).outcome().ends_with(status, &[words]);
         assert_turned_down(&mock);
     }
+}
+
+#[test]
+fn a_driver_that_never_returns_is_left_behind_and_the_recording_kept() {
+    let (folder, mock) = (Folder::new(), Mock::new("usrp", "elastic=1,hang_at=0.3"));
+    let outcome = start(&folder, &mock, "radio.record=kept.sigmf-meta").outcome().ends_with(1, &["does not answer"]);
+    assert_eq!(folder.read("kept.sigmf-data").len() as f64, 16.0 * outcome.figure("air_samples"));
+    assert!(outcome.figure("air_samples") > 200_000.0);
 }
 
 #[test]

@@ -34,7 +34,7 @@ pub fn run(input: &[u8]) {
     let no_trace = |_: &_| Err(Error::BadInput("no trace".into()));
     let outcome = Draft::parse(&text, "a.toml".as_ref()).and_then(|draft| Flowgraph::build(draft, no_trace));
     let outcome = outcome.and_then(|mut flowgraph| {
-        flowgraph.warnings().for_each(drop);
+        flowgraph.warnings(&tonefill::internals::flowgraph::Reading::all("run"));
         (flowgraph.radio, flowgraph.traffic, flowgraph.link.role) =
             (Default::default(), Default::default(), Role::Loopback);
         if flowgraph.link.feedback == FeedbackPath::Udp {

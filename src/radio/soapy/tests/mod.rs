@@ -15,8 +15,8 @@ use crate::radio::testing::*;
 use crate::radio::{RadioEvents, Request, open};
 use mock_radio::{Mock, load_mocks};
 
-/// Each mock, and the samples that its cable delays by.
-const RADIOS: [(&str, u64); 4] = [("usrp", 40), ("lime", 80), ("limeng", 80), ("bladerf", 50)];
+/// Each mock with two channels, and the samples that its cable delays by.
+const RADIOS: [(&str, u64); 2] = [("usrp", 40), ("limeng", 80)];
 /// A queue that holds the whole of an [`unhurried`] lead.
 const ROOMY: &str = "queue=400000";
 const INSIDE: &str = "TONEFILL_TEST_DEVICE";
@@ -71,7 +71,12 @@ fn cross(station: &mut Station, antennas: usize, bursts: u64, delay: u64) -> u64
 fn assert_clean_crossing(request: &Request, delay: u64) {
     let mut station = Station::open(request);
     assert_eq!(cross(&mut station, request.tx_antennas, 20, delay), 20, "{}", request.radio.device);
-    assert_eq!([station.radio.tx.events(), station.radio.rx.events()], [RadioEvents::default(); 2]);
+    let mut events = [station.radio.tx.events(), station.radio.rx.events()];
+    // LimeSuite reports an underflow whenever it idles, and that report may come just after a burst.
+    if request.radio.device.split(',').any(|argument| argument.ends_with("driver=mock_lime")) {
+        events[0].underflows = 0;
+    }
+    assert_eq!(events, [RadioEvents::default(); 2]);
 }
 
 /// A request whose lead outlasts the pauses of a busy machine.
@@ -170,7 +175,7 @@ fn silent_losses_are_counted_and_later_bursts_keep_their_times() {
 fn an_overflow_is_one_gap_whether_or_not_the_driver_tells_of_it() {
     on_each_radio("overflow_every=0.05", |asked, _, mock| {
         let mut station = Station::open(&asked);
-        station.listen_until(200_000);
+        station.listen_until(station.now() + 170_000);
         let (events, overflows) = (station.radio.rx.events(), mock.log().matches("overflow").count() as u64);
         let told = if asked.radio.device.contains("mock_lime") { 0 } else { overflows };
         assert_eq!((overflows, events.gaps, events.overflows), (3, 3, told));
@@ -220,7 +225,7 @@ fn a_skewed_antenna_is_passed_on_as_it_is_and_recovers() {
     on_each_radio("skew=510,skew_until=0.1", |asked, delay, _| {
         let mut station = Station::open(&asked);
         assert_eq!(cross(&mut station, 2, 3, delay), 0);
-        station.listen_until(110_000);
+        station.listen_until(station.now() + 90_000);
         assert_eq!(cross(&mut station, 2, 3, delay), 3);
     });
 }
@@ -243,23 +248,53 @@ fn in_fdd_an_end_hears_its_peer_and_itself_only_by_leakage() {
 }
 
 #[test]
-fn a_radio_with_no_timestamps_streams_but_cannot_take_turns() {
+fn a_radio_with_no_timestamps_is_kept_filled_but_cannot_take_turns() {
     with_mocks(|| {
-        let mock = Mock::new("lime", "elastic=1,timeless=1");
-        let asked = request(mock.device());
+        let mock = Mock::new("usrp", &format!("timeless=1,master_clock_rate=8e6,{ROOMY}"));
+        // At this rate the stream is kept 65 ms ahead, which outlasts the pauses of a busy machine.
+        let asked = Request { sample_rate_hz: 125e3, ..unhurried(mock.device()) };
         refusal(&Request { role: Role::A, duplex: Duplex::Tdd, ..asked.clone() }, 2, &["tdd needs timestamps"]);
         let mut station = Station::open(&asked);
-        // This mock sends a millisecond after it is written to; then come the padding and the cable.
-        let delay = 1000 + 60 + 80;
-        station.radio.lead_samples = 0;
-        assert_eq!(cross(&mut station, 2, 1, delay), 1);
+        let starts = [0, 10_000, 17_001].map(|after| station.soon() + after);
+        starts.iter().for_each(|&start| _ = station.radio.tx.send(&burst(2, 0), start).unwrap());
+        station.listen_until(starts[2] + 10_000);
+        let is_at = |start: u64| likeness(burst(2, 0).antenna(0), station.heard_at(0, start)) > 0.97;
+        let delay = (0..5000).find(|delay| is_at(starts[0] + delay)).expect("the first burst");
+        assert!(starts.iter().all(|start| is_at(start + delay)), "{}", mock.log());
+        assert_eq!([station.radio.tx.events(), station.radio.rx.events()], [RadioEvents::default(); 2]);
         mock.assert_well_treated();
+    });
+}
+
+#[test]
+fn with_no_timestamps_the_hosts_clock_shows_what_was_lost() {
+    with_mocks(|| {
+        let mock = Mock::new("limeng", "timeless=1,overflow_every=0.5");
+        let mut station = Station::open(&request(mock.device()));
+        // Each loses 10 ms without a word, and the reader is then back in step.
+        station.listen_until(station.now() + 1_400_000);
+        let lost = station.heard.antenna(0).windows(5000).step_by(5000).skip(20).filter(|it| power(it) == 0.0).count();
+        assert!(station.radio.rx.events().gaps >= 2 && lost >= 2, "{:?}, {lost}", station.radio.rx.events());
     });
 }
 
 #[test]
 fn an_unplugged_radio_ends_both_halves_with_advice() {
     on_each_radio("unplug_at=0.05", |asked, _, _| assert_ends_as_unplugged(&asked));
+}
+
+#[test]
+fn after_silence_or_a_failed_write_both_streams_start_again_and_bursts_keep_their_times() {
+    for fault in ["silent_at=0.1", "write_error_at=0.1"] {
+        on_each_radio(fault, |asked, delay, _| {
+            let mut station = Station::open(&asked);
+            station.listen_until(station.now() + 100_000);
+            cross(&mut station, 2, 1, delay);
+            assert_eq!(cross(&mut station, 2, 5, delay), 5, "{}", asked.radio.device);
+            let RadioEvents { restarts, gaps, overflows, .. } = station.radio.rx.events();
+            assert_eq!((restarts, gaps, overflows), (1, 1, 0), "{}", asked.radio.device);
+        });
+    }
 }
 
 fn assert_ends_as_unplugged(request: &Request) {
@@ -282,8 +317,7 @@ fn even_a_panic_turns_the_transmitter_down() {
             std::panic::panic_any(cross(&mut station, asked.tx_antennas, 5, delay));
         }));
         assert_eq!(crossed.unwrap_err().downcast_ref(), Some(&5_u64));
-        let mut least = [("usrp", 0), ("lime", -12), ("bladerf", -23)].into_iter();
-        let (_, least_db) = least.find(|(name, _)| asked.radio.device.contains(&format!("mock_{name}"))).unwrap();
+        let least_db = if asked.radio.device.contains("mock_usrp") { 0 } else { -12 };
         assert!(mock.log().ends_with(&format!("closed with transmit gain {least_db}\n")), "{}", mock.log());
     });
 }

@@ -9,8 +9,9 @@ use super::*;
 #[test]
 fn bursts_cross_soapy_remote() {
     if let Ok(device) = env::var(INSIDE) {
-        let (_, delay) = RADIOS.into_iter().find(|(habits, _)| device.contains(&format!("mock_{habits}"))).unwrap();
-        return assert_clean_crossing(&unhurried(&device), delay);
+        let (antennas, delay) = if device.contains("mock_lime") { (1, 80) } else { (2, 40) };
+        let asked = Request { tx_antennas: antennas, rx_antennas: antennas, ..unhurried(&device) };
+        return assert_clean_crossing(&asked, delay);
     }
     let remote = Remote::start();
     for habits in ["usrp", "lime"] {
@@ -23,7 +24,7 @@ fn bursts_cross_soapy_remote() {
 #[test]
 fn a_remote_radio_closes_though_nobody_reads_it() {
     if let Ok(device) = env::var(INSIDE) {
-        let _radio = open(&Request { sample_rate_hz: 10e6, ..request(&device) }).unwrap();
+        let _station = Station::open(&Request { sample_rate_hz: 10e6, ..request(&device) });
         return thread::sleep(Duration::from_millis(700));
     }
     let (remote, mock) = (Remote::start(), Mock::new("usrp", ""));

@@ -1,30 +1,14 @@
-//! A column of gains, from a CSV file as people and spreadsheets save it.
+//! Finds the column of gains in a CSV file as people and spreadsheets save it.
 
-use crate::base::text::{self, Unit, quoted};
+mod cell;
+mod checks;
+mod rows;
 
-/// Far more than the most gains that can be loaded, with room for titles.
-const MAX_ROWS: usize = 1 << 17;
-const MAX_CELLS: usize = 1 << 21;
+use cell::{MISSING, gain, is_number};
+use checks::{check_decimal_marks, check_header, check_summary_rows, check_thousands, warn_of_empty_rows};
+use rows::{Row, counts_rows, delimiter, spaces_to_tabs, split};
 
-/// A row that is not empty, less its empty cells at the end.
-struct Row {
-    line: u64,
-    cells: Vec<String>,
-}
-
-impl Row {
-    fn cell(&self, column: usize) -> &str {
-        self.cells.get(column).map_or("", String::as_str)
-    }
-
-    fn has_number(&self) -> bool {
-        self.cells.iter().any(|cell| is_number(cell))
-    }
-
-    fn columns_where(&self, test: impl Fn(&str) -> bool) -> Vec<usize> {
-        (0..self.cells.len()).filter(|&column| test(&self.cells[column].to_lowercase())).collect()
-    }
-}
+use crate::base::text::quoted;
 
 /// The gains in the column that `wanted` names or numbers, or else in the obvious one.
 pub fn parse(text: &str, wanted: Option<&str>) -> Result<Vec<f64>, String> {
@@ -32,13 +16,18 @@ pub fn parse(text: &str, wanted: Option<&str>) -> Result<Vec<f64>, String> {
     let name = wanted.filter(|_| number.is_none()).map(|name| name.trim().to_lowercase());
     let text = &spaces_to_tabs(text);
     let delimiter = delimiter(text);
-    let mut rows = split(text, delimiter)?;
+    let (mut rows, quoted_blanks) = split(text, delimiter)?;
     let first_data = first_data_row(&rows, name.as_deref().unwrap_or("gain")).ok_or("it holds no numbers")?;
     let is_pandas = first_data == 0 && has_numbered_headings(&rows);
     let mut data = rows.split_off(first_data + usize::from(is_pandas));
     let header = rows.last();
     if delimiter == b',' && number.is_none() {
         rejoin_decimal_commas(header, &mut data)?;
+    }
+    // Pandas writes `""` for a value that is missing from a lone column.
+    let is_blank_data = |&&line: &&u64| header.is_none_or(|header| header.line < line) && data[0].cells.len() == 1;
+    if let Some(line) = quoted_blanks.iter().find(is_blank_data) {
+        return Err(format!("line {line}: {MISSING}"));
     }
     let column = match number {
         Some(number) => number.checked_sub(1).ok_or("columns are numbered from 1")?,
@@ -56,31 +45,12 @@ pub fn parse(text: &str, wanted: Option<&str>) -> Result<Vec<f64>, String> {
         }
     }
     check_decimal_marks(&data, column)?;
-    data.iter().map(|row| gain(row.cell(column)).map_err(|cause| format!("line {}: {cause}", row.line))).collect()
-}
-
-/// The columns are judged by the last line of data, since a title may hold anything.
-fn last_data_line(text: &str) -> &str {
-    let mut lines = text.lines().rev().map(str::trim).filter(|line| !line.starts_with('#'));
-    lines.find(|line| line.contains(|letter: char| letter.is_ascii_digit())).unwrap_or_default()
-}
-
-/// Columns with spaces between, as `numpy.savetxt` writes them. A title is left in one piece.
-fn spaces_to_tabs(text: &str) -> String {
-    let numbers = |line: &str| line.split_ascii_whitespace().filter(|word| word.parse::<f64>().is_ok()).count();
-    let last = last_data_line(text);
-    let columns = last.split_ascii_whitespace().count();
-    if columns < 2 || numbers(last) < columns || last.contains('\t') {
-        return text.into();
-    }
-    let convert = |line: &str| {
-        let words: Vec<&str> = line.trim_start_matches('#').split_ascii_whitespace().collect();
-        let is_heading = words.len() == columns && numbers(line) == 0;
-        let is_data = numbers(line) == words.len() && !line.starts_with('#');
-        let mark = if line.starts_with('#') { "#" } else { "" };
-        if is_heading || is_data { format!("{mark}{}\n", words.join("\t")) } else { format!("{line}\n") }
-    };
-    text.lines().map(convert).collect()
+    check_thousands(&data, column, delimiter)?;
+    let gains = data.iter().map(|row| gain(row.cell(column)).map_err(|cause| format!("line {}: {cause}", row.line)));
+    let gains = gains.collect::<Result<_, _>>()?;
+    check_summary_rows(&data, column)?;
+    warn_of_empty_rows(text, &data);
+    Ok(gains)
 }
 
 /// Whether the first row is the 0, 1, 2 with which pandas heads columns that have no names.
@@ -103,40 +73,6 @@ fn has_numbered_headings(rows: &[Row]) -> bool {
         tracing::warn!("line {} is taken as a gain of 0. If it is pandas' heading, save with header=False", first.line);
     }
     has_index || is_python
-}
-
-fn delimiter(text: &str) -> u8 {
-    let last = last_data_line(text);
-    let unquoted: String = last.split('"').step_by(2).collect();
-    [b'\t', b';', b'|'].into_iter().find(|&mark| unquoted.contains(char::from(mark))).unwrap_or(b',')
-}
-
-fn split(text: &str, delimiter: u8) -> Result<Vec<Row>, String> {
-    if text.bytes().filter(|&byte| byte == delimiter).count() > MAX_CELLS {
-        return Err(format!("it has more than the limit of {MAX_CELLS} cells"));
-    }
-    let mut builder = csv::ReaderBuilder::new();
-    builder.has_headers(false).flexible(true).delimiter(delimiter);
-    let mut rows = Vec::new();
-    for record in builder.from_reader(text.as_bytes()).records() {
-        let record = record.map_err(|cause| cause.to_string())?;
-        let mut cells: Vec<String> = record.iter().map(|cell| cell.trim().trim_matches('"').to_owned()).collect();
-        while cells.pop_if(|cell| cell.is_empty()).is_some() {}
-        // The reader places a record before the blank lines that it skipped to reach it.
-        let line = record.position().map_or(0, |position| {
-            let blank_lines = text.as_bytes()[position.byte() as usize..].iter().take_while(|&&byte| byte == b'\n');
-            position.line() + blank_lines.count() as u64
-        });
-        let is_comment = |first: &String| first.starts_with('#') && !first.starts_with("#N/A") && !first.ends_with('!');
-        // A header may be written as a comment, as NumPy does.
-        if cells.first().is_some_and(|first| !is_comment(first) || !rows.last().is_some_and(Row::has_number)) {
-            rows.push(Row { line, cells });
-        }
-        if rows.len() > MAX_ROWS {
-            return Err(format!("it has more than the limit of {MAX_ROWS} rows"));
-        }
-    }
-    Ok(rows)
 }
 
 /// The row after one with the very heading `name`, or else the first with a number.
@@ -191,12 +127,6 @@ fn is_place(heading: &str) -> bool {
     heading == "unnamed: 0" || words.peek().is_some() && words.all(|word| PLACES.contains(&word.trim_end_matches('s')))
 }
 
-fn counts_rows(data: &[Row], column: usize) -> bool {
-    let number = |row: &Row| row.cell(column).parse::<f64>().ok().filter(|number| number.fract() == 0.0);
-    let follows = |pair: &[Row]| number(&pair[0]).is_some_and(|before| number(&pair[1]) == Some(before + 1.0));
-    data.len() > 1 && data.windows(2).all(follows)
-}
-
 fn find_column(header: Option<&Row>, data: &[Row], name: Option<&str>) -> Result<usize, String> {
     let first = &data[0];
     let headed = |test: &dyn Fn(&str) -> bool| header.map(|row| row.columns_where(test)).unwrap_or_default();
@@ -225,61 +155,6 @@ fn find_column(header: Option<&Row>, data: &[Row], name: Option<&str>) -> Result
             "it is ambiguous which of {} columns holds the gains: head just one `gain`, or choose it with --column",
             columns.len()
         )),
-    }
-}
-
-fn check_header(header: &Row, data: &[Row], column: usize) -> Result<(), String> {
-    let heading = header.cell(column);
-    if heading.split(|letter: char| !letter.is_alphabetic()).any(|word| word.eq_ignore_ascii_case("db")) {
-        return Err(format!("line {}: {} is in dB, but gains must be linear", header.line, quoted(heading)));
-    }
-    let width = header.cells.len();
-    match data.iter().find(|row| row.cells.len() > width).filter(|_| width > 1 || heading.eq_ignore_ascii_case("gain"))
-    {
-        Some(row) => Err(format!(
-            "line {}: {} cells under {width} headings are ambiguous: is a decimal comma not quoted?",
-            row.line,
-            row.cells.len()
-        )),
-        None => Ok(()),
-    }
-}
-
-/// Where some numbers have only a comma and others only a point, one of the marks may group thousands.
-fn check_decimal_marks(data: &[Row], column: usize) -> Result<(), String> {
-    let decimal_mark = |row: &Row| row.cell(column).chars().rfind(|letter| matches!(letter, ',' | '.'));
-    let first_with = |mark| data.iter().find(|row| decimal_mark(row) == Some(mark));
-    let (Some(comma), Some(point)) = (first_with(','), first_with('.')) else { return Ok(()) };
-    Err(format!(
-        "line {} has {} and line {} has {}, so it is ambiguous which mark is the decimal one",
-        comma.line,
-        quoted(comma.cell(column)),
-        point.line,
-        quoted(point.cell(column))
-    ))
-}
-
-/// `cell` with a decimal point, and with nothing between its thousands.
-fn plain(cell: &str) -> String {
-    let cell = cell.replace(['\u{a0}', '\u{202f}', '\'', '_'], "").replace('−', "-");
-    match (cell.rfind(','), cell.rfind('.')) {
-        (Some(comma), Some(point)) if comma < point => cell.replace(',', ""),
-        (Some(_), _) => cell.replace('.', "").replace(',', "."),
-        _ => cell,
-    }
-}
-
-fn is_number(cell: &str) -> bool {
-    plain(cell).parse::<f64>().is_ok()
-}
-
-fn gain(cell: &str) -> Result<f64, String> {
-    if cell.is_empty() {
-        return Err("the gain is missing; write 0 for a subchannel that carries nothing".into());
-    }
-    match text::number(&if is_number(cell) { plain(cell) } else { cell.to_owned() }, Unit::None)? {
-        gain if gain < 0.0 => Err(format!("{} is negative, but a gain is a linear ratio, not dB", quoted(cell))),
-        gain => Ok(gain),
     }
 }
 
@@ -317,6 +192,15 @@ mod tests {
     }
 
     #[test]
+    fn three_decimals_are_read_where_the_mark_is_not_in_doubt() {
+        for text in
+            ["gain\n\"1,040\"\n\"0,500\"\n", "n;gain\n0;1,040\n1;0,5\n", "n;gain\n0;1.040\n1;0.5\n", "1.040\n0.5\n"]
+        {
+            assert_eq!(parse(text, None), Ok(vec![1.04, 0.5]), "{text}");
+        }
+    }
+
+    #[test]
     fn a_column_is_chosen_by_name_or_number() {
         assert_eq!(parse("a,b\n1,2\n3,4\n", Some("B")), Ok(vec![2.0, 4.0]));
         assert_eq!(parse("1,2\n3,4\n", Some("1")), Ok(vec![1.0, 3.0]));
@@ -341,6 +225,16 @@ mod tests {
             ("0 1.5\n1 oops\n2 4.5\n", "ambiguous"),
             ("gain_dB\n3\n", "must be linear"),
             ("n;gain\n0;1,500\n1;2.5\n", "which mark"),
+            ("gain\n980\n\"1,040\"\n", "line 3: `1,040` is ambiguous"),
+            ("n\tgain\n0\t12,500\n1\t1,040\n", "line 2: `12,500` is ambiguous"),
+            ("n;gain\n0;980\n1;1.040\n", "line 3: `1.040` is ambiguous"),
+            ("tone,gain\n0,1.5\n1,2.5\nTotal,4.0\n", "line 4: `Total 4.0` looks like a total"),
+            ("name,gain\na,1.5\nb,2.5\nGrand total:,4.0\n", "line 4"),
+            ("tone,gain\n0,1.5\n1,2.5\n,2.0\n", "line 4: `2.0` looks like a total"),
+            ("1.5\n2.5\n4.0,sum\n", "line 3"),
+            ("gain\n1.5\n\"\"\n2.5\n", "line 3: the gain is missing"),
+            ("\"\"\n1.5\n", "line 1: the gain is missing"),
+            ("0\n1.0\n2.5\n\"\"\n", "line 4: the gain is missing"),
         ] {
             let refusal = parse(text, None).unwrap_err();
             assert!(refusal.contains(cause), "{text}: {refusal}");
