@@ -59,7 +59,7 @@ fn on_one_thread(flowgraph: &Flowgraph) -> Option<String> {
     let mut exchange = |snr_db: f64| {
         link.air.emulators[0].set_snr_db(snr_db);
         assert!(link.step().unwrap());
-        link.receivers.halves[0].rx.window.bytes_delivered
+        link.receivers.halves[0].rx.peer.window.bytes_delivered
     };
     let before = (0..WARM_UP_FRAMES).map(|_| exchange(15.0)).max();
     let mut after = None;

@@ -5,6 +5,7 @@ mod error;
 pub mod file_uses;
 pub mod lanes;
 pub mod queue;
+pub mod range_set;
 mod samples;
 pub mod simd;
 pub mod staged_file;

@@ -99,7 +99,7 @@ impl Bench {
         let robust = Loading::robust(flowgraph.phy.profile.data_tones().len(), 1, coding.code, bits);
         let loading = Loading { coding, is_shaped, frame_symbols: FRAME_SYMBOLS, ..robust };
         let mut link = Link::new(&flowgraph, Run { seed, ..Run::default() })?;
-        link.receivers.halves[0].rx.feedback.hold(1, &loading);
+        link.receivers.halves[0].rx.peer.feedback.hold(1, &loading);
         link.transmitters.halves[0].0.framer.use_loading(1, &loading);
         let packets_in_frame = loading.payload_bytes(FRAME_SYMBOLS) as f64 / Threshold::PACKET_BYTES as f64;
         Ok(Self { link, packets_in_frame, measured_over_emulated: 0.0, frames: 0.0 })
@@ -113,10 +113,13 @@ impl Bench {
             let before = self.link.receivers.halves[0].rx.counts;
             self.link.step()?;
             let rx = &self.link.receivers.halves[0].rx;
-            if rx.counts.peer_frames > before.peer_frames && rx.last_header.is_some_and(|header| header.loading != 0) {
+            if rx.counts.peer_frames > before.peer_frames
+                && rx.peer.last_header.is_some_and(|header| header.loading != 0)
+            {
                 (point.sent, point.lost) =
                     (point.sent + self.packets_in_frame, point.lost + rx.counts.damaged - before.damaged);
-                self.measured_over_emulated += f64::from(rx.receiver.channel().strength()) / from_db(emulated_snr_db);
+                self.measured_over_emulated +=
+                    f64::from(rx.peer.measured.channel.strength()) / from_db(emulated_snr_db);
                 self.frames += 1.0;
             } else if packets == 1 {
                 // A lost header says nothing of the payload, unless no header gets through.

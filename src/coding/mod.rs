@@ -19,6 +19,7 @@ pub use code::{Code, CodeRate, Coding};
 pub use codec::{Decoder, Encoder};
 pub use conv::reference::decode as textbook_viterbi;
 pub use conv::{GENERATORS, TAIL_BITS, puncturing};
+pub use ldpc::MAX_CODEWORD_BITS;
 pub use scrambler::scramble;
 
 /// The scale of LLRs.

@@ -42,7 +42,7 @@ fn every_instruction_set_returns_clean_blocks_of_any_size() {
 }
 
 #[test]
-fn instruction_sets_and_splits_agree_on_noisy_blocks_and_on_garbage() {
+fn instruction_sets_agree_on_noisy_blocks_and_on_garbage() {
     let mut rng = rng(2);
     let mut decoders: Vec<_> = Isa::available().map(Decoder::new).collect();
     for (coding, size) in codings().flat_map(|coding| [12, 300, 5003].map(|size| (coding, size))) {
@@ -51,14 +51,8 @@ fn instruction_sets_and_splits_agree_on_noisy_blocks_and_on_garbage() {
         let [poor, fair] = [1.0, 3.0].map(|eb_n0_db| bpsk(&mut rng, &coded, coding, eb_n0_db));
         for llrs in [garbage, poor, fair, vec![0; coded.len()], vec![i8::MIN; coded.len()]] {
             let whole = decode(&mut decoders[0], coding, &llrs);
-            for (decoder, parts) in decoders.iter_mut().zip([40, 3, 2]) {
-                let mut joined = vec![0; size];
-                let ranges: Vec<_> = (0..parts).map(|index| coding.split(size, parts, index)).collect();
-                assert!(ranges.iter().cloned().flatten().eq(0..size));
-                for range in ranges {
-                    decoder.decode_range(coding, &llrs, size, range.clone(), &mut joined[range]);
-                }
-                assert!(joined == whole, "{coding:?}, {size} bytes in {parts} parts");
+            for decoder in &mut decoders {
+                assert!(decode(decoder, coding, &llrs) == whole, "{coding:?}, {size} bytes");
             }
         }
     }

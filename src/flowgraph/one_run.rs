@@ -12,8 +12,8 @@ const MOST_AUTOMATIC_DECODE_THREADS: usize = 4;
 /// Sweeps and benchmarks run many links at once, so theirs is the default: no more threads, and no files.
 #[derive(Clone, Debug, Default)]
 pub struct OneRun {
-    /// Threads that decode besides the receiver's own.
-    pub decode_workers: usize,
+    /// Threads that do nothing but detect and decode. With none, the receiver's own thread does.
+    pub decoder_threads: usize,
     pub record: Option<PathBuf>,
     pub save_trace: Option<PathBuf>,
     pub log_frames: Option<PathBuf>,
@@ -28,7 +28,13 @@ impl Flowgraph {
         let threads = self.phy.decode_threads.unwrap_or_else(|| automatic_decode_threads(cores));
         let (record, trace_fit_error_db) = (self.radio.record.clone(), self.trace_fit_error_db());
         Self {
-            one_run: OneRun { decode_workers: threads - 1, record, save_trace, log_frames, trace_fit_error_db },
+            one_run: OneRun {
+                decoder_threads: if threads > 1 { threads } else { 0 },
+                record,
+                save_trace,
+                log_frames,
+                trace_fit_error_db,
+            },
             ..self
         }
     }
@@ -46,7 +52,7 @@ mod tests {
     fn workers_get_only_cores_that_are_left_over_and_none_in_a_sweep() {
         assert_eq!([1, 2, 3, 4, 5, 64].map(automatic_decode_threads), [1, 1, 1, 2, 3, 4]);
         let flowgraph = Flowgraph::load(None, &["phy.decode_threads=3".into()]).unwrap();
-        assert_eq!(flowgraph.one_run.decode_workers, 0);
-        assert_eq!(flowgraph.for_one_run(None, None).one_run.decode_workers, 2);
+        assert_eq!(flowgraph.one_run.decoder_threads, 0);
+        assert_eq!(flowgraph.for_one_run(None, None).one_run.decoder_threads, 2);
     }
 }

@@ -49,14 +49,14 @@ impl Link {
             )));
         }
         let mut link = pipeline::Link::new(flowgraph, Run { seed, air_seconds: Some(air_seconds), ..Run::default() })?;
-        link.receivers.halves[0].rx.prepare_reports(flowgraph.design());
+        link.receivers.halves[0].rx.prepare_reports();
         link.receivers.halves[0].log.frames = Some(Vec::new());
         Ok(Self(link))
     }
 
     /// Has `algorithm` choose the loadings; of a pair, those from `a` to `b`. It fails if a key fixes the rate.
     pub fn set_loading_algorithm(&mut self, algorithm: impl LoadingAlgorithm + 'static) -> Result<()> {
-        self.0.receivers.halves[0].rx.feedback.set_algorithm(Box::new(algorithm))
+        self.0.receivers.halves[0].rx.peer.feedback.set_algorithm(Box::new(algorithm))
     }
 
     /// Runs for a frame's time at most, even if none gets through, and reports on those that did. `None` at the end.

@@ -1,7 +1,5 @@
 //! Bytes to samples and back with no feedback, as `tonefill tx` and `tonefill rx` do it.
 
-use std::path::Path;
-
 use super::block::{self, Block};
 use super::config::Config;
 use super::stream::Stream;
@@ -34,7 +32,7 @@ impl Modulator {
         let source = Stream::default();
         source.state().bytes.extend(bytes);
         source.state().has_ended = true;
-        let sender = OneWay::new(&config.0, Path::new("the stream"), Box::new(source), crc32fast::hash(bytes), seed);
+        let sender = OneWay::new(&config.0, Box::new(source), crc32fast::hash(bytes), seed);
         Self { sender, frame: Samples::new(config.0.phy.tx_antennas, 0), next_sample: 0 }
     }
 }
@@ -65,7 +63,7 @@ impl Demodulator {
     pub fn new(config: &Config) -> Self {
         let (design, stream) = (config.0.design(), Stream::default());
         let mut rx = RxHalf::new(design, Box::new(stream.clone()), Delivery::AsTheyCome);
-        rx.prepare_reports(design);
+        rx.prepare_reports();
         Self { rx, stream, block: Samples::new(design.phy.rx_antennas, 0), bytes: Vec::new() }
     }
 
@@ -82,7 +80,7 @@ impl Demodulator {
     pub fn finish(mut self) -> Result<Vec<u8>> {
         self.rx.bridge(u64::MAX, &mut Vec::new())?;
         self.bytes.extend(self.stream.state().bytes.drain(..));
-        match self.rx.window.is_complete() {
+        match self.rx.peer.window.is_complete() {
             true => Ok(self.bytes),
             false => Err(Error::Incomplete(format!("bytes are missing, the first of them at {}", self.bytes.len()))),
         }

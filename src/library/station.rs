@@ -8,6 +8,8 @@ use super::stream::Stream;
 use crate::base::{Complex32, Error, Result, Samples};
 use crate::link::{self, FarEnd, FeedbackPath, FrameReport, Setup, Timing};
 use crate::loading::LoadingAlgorithm;
+use crate::pipeline::Narrator;
+use crate::traffic::Files;
 
 /// Several of the longest frames, so that a writer who tops it up after each block keeps the link full.
 const MOST_QUEUED_BYTES: usize = 4 << 20;
@@ -20,6 +22,7 @@ const MOST_QUEUED_BYTES: usize = 4 << 20;
 /// `examples/two_stations.rs` carries a file.
 pub struct Station {
     station: link::Station,
+    narrator: Narrator,
     outgoing: Stream,
     incoming: Stream,
     burst: Samples,
@@ -36,19 +39,20 @@ impl Station {
         }
         let lead = Timing::emulated_lead(phy.sample_rate_hz, flowgraph.radio.lead_s);
         let timing = Timing::of_radio(phy, lead, flowgraph.radio.burst_padding_s);
-        let (name, setup) =
-            (Some(Path::new("the stream")), Setup::new(flowgraph.design(), timing, flowgraph.link.role, seed));
-        let setup = Setup { far_end: FarEnd::Remote, send: name, receive: name, ..setup };
+        let setup = Setup::new(flowgraph.design(), timing, flowgraph.link.role, seed);
+        let setup = Setup { far_end: FarEnd::Remote, sends_file: true, keeps_file: true, ..setup };
         let (outgoing, incoming) = (Stream::default(), Stream::default());
         let mut station = link::Station::new(setup, Box::new(outgoing.clone()), Box::new(incoming.clone()));
-        station.rx.prepare_reports(flowgraph.design());
+        station.rx.prepare_reports();
+        let name = Some(Path::new("the stream"));
+        let narrator = Narrator::new(Files { send: name, receive: name }, flowgraph.link.role, station.tx.status());
         let [burst, block] = [phy.tx_antennas, phy.rx_antennas].map(|antennas| Samples::new(antennas, 0));
-        Ok(Self { station, outgoing, incoming, burst, block })
+        Ok(Self { station, narrator, outgoing, incoming, burst, block })
     }
 
     /// Has `algorithm` choose how the far end sends to this one. It fails if a key fixes the rate.
     pub fn set_loading_algorithm(&mut self, algorithm: impl LoadingAlgorithm + 'static) -> Result<()> {
-        self.station.rx.feedback.set_algorithm(Box::new(algorithm))
+        self.station.rx.peer.feedback.set_algorithm(Box::new(algorithm))
     }
 
     /// Queues as many of `bytes` as there is room for, and returns their number. With 4 MiB waiting, it is 0.
@@ -85,7 +89,7 @@ impl Station {
 
     /// Whether the far end's stream has ended, and all of it has arrived with the right digest.
     pub fn is_complete(&self) -> bool {
-        self.station.rx.window.is_complete()
+        self.station.rx.peer.window.is_complete()
     }
 
     /// Takes the next samples, and reports on each frame of the far end's that they complete. Time may jump forward.
@@ -95,7 +99,8 @@ impl Station {
         block::take(start_sample, antennas, self.station.rx.received().end, &mut self.block)?;
         let mut frames = Vec::new();
         self.station.rx.receive(start_sample, &self.block, &mut frames)?;
-        self.station.tx.advance(self.station.rx.received().end, u64::MAX).map(|()| frames)
+        self.station.tx.advance(self.station.rx.received().end, u64::MAX)?;
+        self.narrator.follow(self.station.tx.status()).map(|()| frames)
     }
 
     /// The next burst, if it is time for one. It begins at least `radio.lead_s` after the last sample received.

@@ -15,9 +15,10 @@ pub use arq::{Delivery, SendCounts};
 #[cfg(feature = "internals")]
 pub use arq::{ReceiveWindow, packet};
 pub use duplex::Timing;
+pub use feedback::Reporter;
 pub use settings::{Callsign, Design, Duplex, FeedbackPath, Network, Role, Settings};
 pub use station::{
-    Cell, FarEnd, FrameReport, Observer, Reception, RxHalf, Setup, SideChannel, Station, Step, Tuned, Tuner, Tuning,
-    TxHalf,
+    Cell, Decoders, FarEnd, FrameReport, Observer, Peer, Reception, RxHalf, Setup, SideChannel, Station, Step,
+    TransferStatus, Tuned, Tuner, Tuning, TxHalf, detect_and_decode,
 };
 pub use stream::{Closing, Digest, Digester, Drops, End, Nothing, Sink, Source};

@@ -41,6 +41,17 @@ impl Arrival {
         self.alignment.start.saturating_sub(LEAD_IN_SAMPLES)
     }
 
+    /// The CFO, as a share of the sample rate. Once the frame has been estimated, its pilots have refined this.
+    pub fn carrier_offset(&self) -> f64 {
+        self.alignment.cfo_turns_per_sample
+    }
+
+    /// Whether its spectrum is reversed, as when I and Q are swapped at one end.
+    #[cfg(feature = "internals")]
+    pub fn is_mirrored(&self) -> bool {
+        self.alignment.is_mirrored
+    }
+
     /// The time by which the FFT windows of so many symbols have ended.
     pub(super) fn end_of(&self, symbols: usize) -> u64 {
         self.alignment.start + (self.layout.offset_samples(symbols) - self.advance_samples) as u64

@@ -22,6 +22,13 @@ pub struct Spectrum {
 }
 
 impl Spectrum {
+    pub fn new(settings: &Settings, grid: &Grid) -> Self {
+        let (antennas, blocks) = (settings.rx_antennas, grid.bins.len());
+        // Filling it takes the memory now, not a page at a time on the sample path.
+        let tones = vec![Complexes::default(); settings.usual_symbols() * blocks * antennas];
+        Self { antennas, symbols: 0, blocks, tones }
+    }
+
     /// One block of one symbol, for each antenna.
     #[inline(always)]
     pub fn block(&self, symbol: usize, block: usize) -> &[Complexes] {
@@ -71,37 +78,28 @@ pub struct FrameFft {
     isa: Isa,
     fft: BatchFft,
     pub imbalance: RxImbalance,
-    pub spectrum: Spectrum,
 }
 
 impl FrameFft {
     pub fn new(settings: &Settings, grid: &Grid) -> Self {
-        let (antennas, blocks, symbols) = (settings.rx_antennas, grid.bins.len(), settings.usual_symbols());
-        // Filling it takes the memory now, not a page at a time on the sample path.
-        let tones = vec![Complexes::default(); symbols * blocks * antennas];
-        Self {
-            isa: settings.isa,
-            fft: BatchFft::new(grid.profile.fft_size()),
-            spectrum: Spectrum { antennas, symbols: 0, blocks, tones },
-            imbalance: RxImbalance::default(),
-        }
+        Self { isa: settings.isa, fft: BatchFft::new(grid.profile.fft_size()), imbalance: RxImbalance::default() }
     }
 
     /// Transforms the first `symbols` of a frame, with windows that start `advance` samples early.
     pub fn transform(
         &mut self,
         grid: &Grid,
-        input: &Input,
-        alignment: Alignment,
+        (input, alignment): (&Input, Alignment),
         (layout, advance): (Layout, usize),
         symbols: usize,
+        spectrum: &mut Spectrum,
     ) {
         let fft_size = grid.profile.fft_size();
         let start = |symbol: usize| layout.offset_samples(symbol) - layout.offset_samples(0);
-        let Spectrum { antennas, blocks, .. } = self.spectrum;
-        self.spectrum.symbols = symbols;
-        if self.spectrum.tones.len() < symbols * blocks * antennas {
-            self.spectrum.tones.resize(symbols * blocks * antennas, Complexes::default());
+        let Spectrum { antennas, blocks, .. } = *spectrum;
+        spectrum.symbols = symbols;
+        if spectrum.tones.len() < symbols * blocks * antennas {
+            spectrum.tones.resize(symbols * blocks * antennas, Complexes::default());
         }
         let first_window = alignment.start + (layout.offset_samples(0) + layout.prefix_samples - advance) as u64;
         let frame = input.window(first_window, start(symbols - 1) + fft_size);
@@ -135,7 +133,7 @@ impl FrameFft {
             // Turning the windows round puts the mean delay at zero.
             self.fft.load(self.isa, windows, &conditioning, advance);
             self.fft.transform(self.isa);
-            self.fft.deal(self.isa, &grid.bins, &mut self.spectrum.tones, (places, antennas));
+            self.fft.deal(self.isa, &grid.bins, &mut spectrum.tones, (places, antennas));
         }
     }
 }

@@ -66,7 +66,8 @@ pub struct Rates {
 
 impl Findings {
     pub fn rates(&self) -> Rates {
-        let StageSeconds { transmit, channel, sync, estimate, detect, decode, load } = self.link.totals.stage_seconds;
+        let StageSeconds { transmit, channel, sync, estimate, detect, decode, load, .. } =
+            self.link.totals.stage_seconds;
         let receive = sync + estimate + detect + decode + load;
         let rate = |threads: &[f64]| self.link.totals.air_samples as f64 / least_seconds(threads, self.cores);
         Rates {

@@ -3,7 +3,9 @@
 use std::ops::Range;
 use std::time::Instant;
 
-use super::decoder_pool::{DecoderPool, WorkerTime};
+use crossbeam_channel::{Receiver, never};
+
+use super::decoder_threads::{DecoderThreads, DecoderTime};
 use super::monitor::Command;
 use super::recorders::{FrameLog, Recorder, TraceRecorder};
 use super::snapshot::{RadioView, Snapshot, StageSeconds, Totals};
@@ -11,14 +13,17 @@ use super::spectrum::Analyser;
 use super::stopwatch::{Stopwatch, process_cpu_seconds};
 use crate::base::{Result, Samples, to_db};
 use crate::flowgraph::{Flowgraph, OneRun};
-use crate::link::{FrameReport, Observer, Reception, RxHalf, Step, Tuner};
+use crate::link::{FrameReport, Observer, Peer, Reception, Reporter, RxHalf, Step, Tuner};
+use crate::phy::Header;
 use crate::radio::Gain;
 use crate::radio::sigmf::sidecar::Reports;
 
 pub struct LinkReceiver {
     pub rx: RxHalf,
     pub log: Log,
-    worker_time: WorkerTime,
+    /// It rings when a decoder on another thread has finished a frame, which [`commit`](Self::commit) then takes.
+    pub doorbell: Receiver<()>,
+    decoder_time: DecoderTime,
     pub sample_rate_hz: f64,
     trace_fit_error_db: Option<f64>,
     is_flushed: bool,
@@ -41,14 +46,7 @@ pub struct Log {
 
 impl Observer for (Stopwatch, &mut Log) {
     fn finished(&mut self, step: Step) {
-        let seconds = &mut self.1.seconds;
-        *match step {
-            Step::Sync => &mut seconds.sync,
-            Step::Estimate => &mut seconds.estimate,
-            Step::Detect => &mut seconds.detect,
-            Step::Decode => &mut seconds.decode,
-            Step::Load => &mut seconds.load,
-        } += self.0.lap();
+        self.1.seconds.add(step, self.0.lap());
     }
 
     fn samples(&mut self, block: &Samples, range: Range<usize>) -> Result<()> {
@@ -56,37 +54,40 @@ impl Observer for (Stopwatch, &mut Log) {
         self.1.recorder.as_mut().map_or(Ok(()), |recorder| recorder.add_samples(block, range))
     }
 
+    fn before_loading(&mut self, feedback: &mut Reporter, header: &Header, start_sample: u64) -> Result<()> {
+        let recall = |report: &[u8]| feedback.recall(report, header.tx_antennas);
+        self.1.replayed.as_mut().map_or(Ok(()), |reports| reports.take_before(start_sample, recall))
+    }
+
     fn frame(&mut self, rx: &mut RxHalf, frame: &Reception) -> Result<()> {
-        let (Log { replayed, frames, recorder, trace, frame_log, .. }, middle_sample) =
+        let (Log { frames, recorder, trace, frame_log, .. }, middle_sample) =
             (&mut *self.1, frame.span.start.midpoint(frame.span.end));
         if let Some(trace) = trace.as_mut().filter(|_| frame.outcome.is_some()) {
-            trace.offer(middle_sample, rx.receiver.channel());
+            trace.offer(middle_sample, &rx.peer.measured.channel);
         }
         if let Some(recorder) = recorder {
-            recorder.add_report(middle_sample, &rx.feedback.report);
+            recorder.add_report(middle_sample, &rx.peer.feedback.report);
         }
         if let Some(frame_log) = frame_log {
             frame_log.add(rx, frame)?;
         }
-        if let Some(frames) = frames {
-            frames.frame(rx, frame)?;
-        }
-        let recall = |report: &[u8]| rx.feedback.recall(report, frame.header.tx_antennas);
-        replayed.as_mut().map_or(Ok(()), |reports| reports.take_before(frame.span.end, recall))
+        frames.as_mut().map_or(Ok(()), |frames| frames.frame(rx, frame))
     }
 }
 
 impl LinkReceiver {
     /// With the decoders and the recorders that `one_run` asks for.
     pub fn new(mut rx: RxHalf, flowgraph: &Flowgraph, one_run: &OneRun) -> Result<Self> {
-        let (OneRun { decode_workers, record, save_trace, log_frames, trace_fit_error_db }, phy) =
+        let (OneRun { decoder_threads, record, save_trace, log_frames, trace_fit_error_db }, phy) =
             (one_run, &flowgraph.phy);
         rx.tuner = Tuner::fixed(phy.sample_rate_hz);
-        let worker_time = WorkerTime::default();
-        if *decode_workers > 0 {
-            rx.receiver.payload_decoder = Box::new(DecoderPool::start(phy, decode_workers + 1, &worker_time)?);
+        let (decoder_time, mut doorbell) = (DecoderTime::default(), never());
+        if *decoder_threads > 0 {
+            let decoders = DecoderThreads::start(flowgraph.design(), *decoder_threads, &decoder_time)?;
+            doorbell = decoders.doorbell.clone();
+            rx.set_decoders(Box::new(decoders));
         }
-        log_frames.iter().for_each(|_| rx.prepare_reports(flowgraph.design()));
+        log_frames.iter().for_each(|_| rx.prepare_reports());
         let station = rx.receiver.acquisition.own_station.unwrap_or(1);
         let log = Log {
             trace: save_trace.as_deref().map(|path| TraceRecorder::create(path, phy)).transpose()?,
@@ -95,7 +96,16 @@ impl LinkReceiver {
             ..Log::default()
         };
         let (sample_rate_hz, trace_fit_error_db) = (phy.sample_rate_hz, *trace_fit_error_db);
-        Ok(Self { rx, log, worker_time, sample_rate_hz, trace_fit_error_db, is_flushed: false, began: Instant::now() })
+        Ok(Self {
+            rx,
+            log,
+            doorbell,
+            decoder_time,
+            sample_rate_hz,
+            trace_fit_error_db,
+            is_flushed: false,
+            began: Instant::now(),
+        })
     }
 
     /// Lets the station move a radio's `gain`, unless the flowgraph fixes it, and its frequency.
@@ -107,7 +117,9 @@ impl LinkReceiver {
     /// Carries out what there is for a receiver in `command`.
     pub fn obey(&mut self, command: Command) {
         match command {
-            Command::Scheme(scheme) => self.rx.feedback.rate_control.iter_mut().for_each(|it| it.set_scheme(scheme)),
+            Command::Scheme(scheme) => {
+                self.rx.peer.feedback.rate_control.iter_mut().for_each(|it| it.set_scheme(scheme))
+            }
             Command::RxGainStep(step_db) => {
                 self.rx.tuner.is_gain_automatic = step_db.is_none();
                 self.rx.tuner.step_gain(step_db.unwrap_or(0.0), self.rx.received().end);
@@ -125,12 +137,25 @@ impl LinkReceiver {
         self.rx.receive(start_sample, block, &mut (Stopwatch::start(), &mut self.log))
     }
 
-    /// Makes the best of a frame that was cut off. No samples may follow.
-    pub fn flush(&mut self) -> Result<()> {
-        match std::mem::replace(&mut self.is_flushed, true) {
-            true => Ok(()),
-            false => self.rx.bridge(u64::MAX, &mut (Stopwatch::start(), &mut self.log)),
+    /// Commits the frames that the decoders have finished.
+    pub fn commit(&mut self) -> Result<()> {
+        self.rx.commit_decoded(usize::MAX, &mut (Stopwatch::start(), &mut self.log))
+    }
+
+    /// Waits for the decoders, so that the station is as one thread would have left it.
+    pub fn settle(&mut self) -> Result<()> {
+        match self.rx.counts.committed < self.rx.counts.submitted {
+            true => self.rx.commit_decoded(0, &mut (Stopwatch::start(), &mut self.log)),
+            false => Ok(()),
         }
+    }
+
+    /// Makes the best of a frame that was cut off, and settles. No samples may follow.
+    pub fn flush(&mut self) -> Result<()> {
+        if !std::mem::replace(&mut self.is_flushed, true) {
+            self.rx.bridge(u64::MAX, &mut (Stopwatch::start(), &mut self.log))?;
+        }
+        self.settle()
     }
 
     /// Flushes, ends the stream and saves what was recorded.
@@ -141,7 +166,7 @@ impl LinkReceiver {
         let recorded = self.log.recorder.take().map_or(Ok(()), Recorder::finish);
         let traced = self.log.trace.take().map_or(Ok(()), TraceRecorder::finish);
         let logged = self.log.frame_log.take().map_or(Ok(()), FrameLog::finish);
-        decoded.and(recorded).and(logged).and(self.rx.window.finish()).and_then(|note| traced.and(Ok(note)))
+        decoded.and(recorded).and(logged).and(self.rx.peer.window.finish()).and_then(|note| traced.and(Ok(note)))
     }
 
     /// Writes all that the receiving end knows, over totals that begin afresh.
@@ -151,23 +176,24 @@ impl LinkReceiver {
         self.add_totals(&mut snapshot.totals);
         (snapshot.sample_rate_hz, snapshot.trace_fit_error_db) = (self.sample_rate_hz, self.trace_fit_error_db);
         (snapshot.wall_seconds, snapshot.cpu_seconds) = (self.began.elapsed().as_secs_f64(), process_cpu_seconds());
-        self.rx.describe_cells(&mut snapshot.tones);
+        self.rx.peer.describe_cells(&mut snapshot.tones);
 
-        let RxHalf { receiver, feedback, window, last_header, tuner, peer_callsign, .. } = &mut self.rx;
+        let RxHalf { receiver, tuner, peer: Peer { feedback, window, last_header, measured, callsign, .. }, .. } =
+            &mut self.rx;
         (snapshot.is_held_up, snapshot.is_complete) = (window.is_held_up(), window.is_complete());
         snapshot.other_network = receiver.acquisition.counts.other_network;
-        snapshot.snr_db = last_header.map(|_| to_db(receiver.channel().snr.max(1e-3).into()));
-        snapshot.carrier_offset_hz = last_header.map(|_| tuner.carrier_offset_hz(receiver.carrier_offset()));
+        snapshot.snr_db = last_header.map(|_| to_db(measured.channel.snr.max(1e-3).into()));
+        snapshot.carrier_offset_hz = last_header.map(|_| tuner.carrier_offset_hz(measured.carrier_offset));
         snapshot.radio = RadioView {
             spectrum: self.log.analyser.as_mut().map(Analyser::take).unwrap_or_default(),
             is_rx_gain_automatic: tuner.is_gain_automatic,
             tx_gain_db: None,
             retuned_hz: tuner.taken().offset_hz.unwrap_or(0.0),
-            peer_callsign: *peer_callsign,
+            peer_callsign: *callsign,
         };
         snapshot.rx_gain_db = tuner.taken().gain_db;
-        snapshot.has_interference = last_header.is_some() && receiver.channel().interference.is_present();
-        snapshot.clock_offset_ppm = last_header.map(|_| receiver.clock_offset_ppm());
+        snapshot.has_interference = last_header.is_some() && measured.channel.interference.is_present();
+        snapshot.clock_offset_ppm = last_header.map(|_| measured.clock_offset_ppm);
         let rate_control = feedback.rate_control.as_ref().filter(|_| last_header.is_some());
         snapshot.doppler_hz = rate_control.map(|control| control.doppler() * self.sample_rate_hz);
         snapshot.is_target_out_of_reach = rate_control.is_some_and(|control| control.is_target_out_of_reach());
@@ -183,7 +209,7 @@ impl LinkReceiver {
     }
 
     pub fn add_totals(&self, totals: &mut Totals) {
-        let RxHalf { receiver, counts, window, audit, corrector, .. } = &self.rx;
+        let RxHalf { receiver, counts, corrector, peer: Peer { window, audit, .. }, .. } = &self.rx;
         let (levels, sync, drops) = (receiver.levels(), receiver.acquisition.counts, window.sink.drops());
         let (sent, lost) = audit.as_ref().map_or((0, 0), |audit| audit.sent_and_lost());
         totals.packets_sent += sent;
@@ -208,11 +234,7 @@ impl LinkReceiver {
         totals.samples_clipped += corrector.as_ref().map_or(levels.clipped, |corrector| corrector.clipped);
         totals.energy_heard += levels.energy;
         totals.varying_energy_heard += (levels.energy - receiver.acquisition.steady_energy()).max(0.0);
-        let (all, own) = (&mut totals.stage_seconds, self.log.seconds);
-        all.sync += own.sync;
-        all.estimate += own.estimate;
-        all.detect += own.detect;
-        all.decode += own.decode + self.worker_time.seconds();
-        all.load += own.load;
+        totals.stage_seconds.add_receiver(self.log.seconds);
+        self.decoder_time.add_to(&mut totals.stage_seconds);
     }
 }

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use crate::base::{Samples, to_db};
 use crate::flowgraph::Flowgraph;
-use crate::phy::{self, Receiver};
+use crate::phy::{self, FrameBuffers, PeerEstimator, Receiver};
 use crate::radio::sigmf::Reader;
 
 /// A reading that finds frames too is named only if it is this much cleaner than the one that was used.
@@ -27,13 +27,15 @@ pub fn better_reading(recording: &Reader, flowgraph: &Flowgraph) -> Option<Strin
 fn frame_snr_db(mut reader: Reader, flowgraph: &Flowgraph) -> Option<f64> {
     let phy = phy::Settings { rx_antennas: reader.antennas(), ..flowgraph.phy.clone() };
     let (mut receiver, mut snrs_db) = (Receiver::new(&phy, &flowgraph.mimo), Vec::new());
+    let (mut sender, mut buffers) = (PeerEstimator::new(&phy), FrameBuffers::new(&phy, &flowgraph.mimo));
     receiver.acquisition.network = flowgraph.link.network.0;
     let mut block = Samples::new(phy.rx_antennas, Receiver::USUAL_PUSH_SAMPLES);
     while reader.read(&mut block, Receiver::USUAL_PUSH_SAMPLES).ok()? > 0 {
         receiver.push(&block, 0..block.len());
-        while let Some(arrival) = receiver.find_frame() {
-            receiver.measure(&arrival);
-            snrs_db.push(to_db(receiver.channel().snr.max(1e-3).into()));
+        while let Some(arrival) = receiver.find_frame(&mut sender) {
+            let frame = receiver.estimate(arrival, &mut sender, buffers);
+            snrs_db.push(to_db(frame.channel().snr.max(1e-3).into()));
+            buffers = frame.recycle();
         }
     }
     let counts = receiver.acquisition.counts;

@@ -1,11 +1,12 @@
 //! The runners, which move samples and time for stations, with their threads, statistics and recorders.
 
 pub mod bench;
-mod decoder_pool;
+mod decoder_threads;
 mod link_receiver;
 mod loading_file;
 mod misreading;
 mod monitor;
+mod narrator;
 pub mod offline;
 mod pace;
 mod real_time;
@@ -19,6 +20,7 @@ mod stopwatch;
 mod virtual_time;
 
 pub use monitor::{Command, Monitor, Reporter};
+pub use narrator::Narrator;
 pub use run::{Ending, Run};
 pub use snapshot::{Snapshot, StageSeconds, Totals};
 pub use spectrum::Spectrum;

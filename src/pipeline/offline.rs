@@ -32,11 +32,11 @@ pub struct OneWay {
 }
 
 impl OneWay {
-    /// `name` is what messages call the `source`, and `crc` is that of all its bytes, or 0.
-    pub fn new(flowgraph: &Flowgraph, name: &Path, source: Box<dyn Source>, crc: u32, seed: u64) -> Self {
+    /// `crc` is that of all the bytes of the `source`, or 0.
+    pub fn new(flowgraph: &Flowgraph, source: Box<dyn Source>, crc: u32, seed: u64) -> Self {
         let timing = Timing { echo: 0, ..Timing::instant(&flowgraph.phy, 1) };
         let setup = Setup::new(flowgraph.design(), timing, Role::Loopback, seed);
-        let setup = Setup { far_end: FarEnd::OutOfReach, send: Some(name), nonce: seed as u32 ^ crc, ..setup };
+        let setup = Setup { far_end: FarEnd::OutOfReach, sends_file: true, nonce: seed as u32 ^ crc, ..setup };
         Self { tx: TxHalf::new(setup, source) }
     }
 
@@ -65,7 +65,7 @@ impl Job<'_> {
     pub fn transmit(&self, file: &Path, mut writer: Writer, seed: u64) -> Result<Snapshot> {
         let (Flowgraph { phy, .. }, began) = (self.flowgraph, Instant::now());
         let source = Box::new(FileSource::open(file, Waiting::Always)?);
-        let mut sender = OneWay::new(self.flowgraph, file, source, fingerprint(file).unwrap_or(0), seed);
+        let mut sender = OneWay::new(self.flowgraph, source, fingerprint(file).unwrap_or(0), seed);
         if let Some(path) = self.loading {
             let LoadingFile { number, loading, .. } = loading_file::read(path, phy, Some(phy.tx_antennas))?;
             sender.tx.framer.use_loading(number, &loading);
@@ -113,8 +113,8 @@ impl Job<'_> {
         let staged_loading = write_loading.map(StagedFile::create).transpose()?;
         let mut rx = RxHalf::new(design, traffic::file_sink(file)?, Delivery::AsTheyCome);
         let knows_loadings = given.is_some() || reports.is_some();
-        given.inspect(|given| rx.feedback.pin(given.number, &given.loading));
-        write_loading.inspect(|_| rx.feedback.adapt(design));
+        given.inspect(|given| rx.peer.feedback.pin(given.number, &given.loading));
+        write_loading.inspect(|_| rx.peer.feedback.adapt(design));
         let live = reports.as_ref().map(|reports| &reports.header);
         rx.receiver.acquisition.own_station = live.map(|live| live.station);
         rx.corrector.take_if(|_| live.is_some_and(|live| live.calibrated));
@@ -177,6 +177,7 @@ fn fingerprint(path: &Path) -> Option<u32> {
 
 fn save_loading(rx: &RxHalf, mut staged: StagedFile) -> Result<()> {
     let loading = rx
+        .peer
         .feedback
         .issued()
         .ok_or_else(|| Error::Incomplete("no whole frame was heard, so there is no loading to write".into()))?;

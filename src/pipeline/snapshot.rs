@@ -2,7 +2,7 @@
 
 use super::spectrum::Spectrum;
 use crate::coding::Coding;
-use crate::link::{Callsign, Cell, Drops, SendCounts};
+use crate::link::{Callsign, Cell, Drops, SendCounts, Step};
 use crate::mimo::Scheme;
 use crate::radio::RadioEvents;
 
@@ -67,7 +67,31 @@ pub struct StageSeconds {
     pub estimate: f64,
     pub detect: f64,
     pub decode: f64,
+    /// The part of `decode` that checks packets and delivers them, which must be done in order.
+    pub deliver: f64,
     pub load: f64,
+}
+
+impl StageSeconds {
+    pub(super) fn add(&mut self, step: Step, seconds: f64) {
+        *match step {
+            Step::Sync => &mut self.sync,
+            Step::Estimate => &mut self.estimate,
+            Step::Detect => &mut self.detect,
+            Step::Decode | Step::Deliver => &mut self.decode,
+            Step::Load => &mut self.load,
+        } += seconds;
+        self.deliver += if step == Step::Deliver { seconds } else { 0.0 };
+    }
+
+    pub(super) fn add_receiver(&mut self, other: Self) {
+        self.sync += other.sync;
+        self.estimate += other.estimate;
+        self.detect += other.detect;
+        self.decode += other.decode;
+        self.deliver += other.deliver;
+        self.load += other.load;
+    }
 }
 
 /// What the dashboard's radio page shows besides the counts.

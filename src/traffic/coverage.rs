@@ -1,32 +1,25 @@
 //! Which bytes of a stream have arrived, and a report of those that have not.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
+
+use crate::base::range_set::RangeSet;
 
 /// Past this many separate runs, a new one is forgotten and so counts as missing.
 const MAX_RUNS: usize = 1 << 19;
 const MAX_LISTED_GAPS: usize = 20;
 
-/// The start and end of runs that neither touch nor overlap.
 #[derive(Default)]
-pub struct Coverage(BTreeMap<u64, u64>);
+pub struct Coverage(RangeSet);
 
 impl Coverage {
     /// One past the last byte that has arrived.
     pub fn end(&self) -> u64 {
-        self.0.last_key_value().map_or(0, |(_, &end)| end)
+        self.0.end().unwrap_or(0)
     }
 
-    pub fn insert(&mut self, Range { start, mut end }: Range<u64>) {
-        while let Some((&next_start, &next_end)) = self.0.range(start + 1..end + 1).next() {
-            self.0.remove(&next_start);
-            end = end.max(next_end);
-        }
-        let has_room = self.0.len() < MAX_RUNS;
-        match self.0.range_mut(..=start).next_back() {
-            Some((_, earlier_end)) if *earlier_end >= start => *earlier_end = end.max(*earlier_end),
-            _ if has_room => _ = self.0.insert(start, end),
-            _ => {}
+    pub fn insert(&mut self, range: Range<u64>) {
+        if self.0.len() < MAX_RUNS || !self.0.is_apart_from(&range) {
+            self.0.insert(range);
         }
     }
 
@@ -43,9 +36,13 @@ impl Coverage {
         }
         let total = length.unwrap_or(end);
         let (count, missing_bytes) =
-            self.gaps(total).fold((0, 0), |(n, sum), gap| (n + 1, sum + (gap.end - gap.start)));
-        let mut listed: Vec<_> =
-            self.gaps(total).take(MAX_LISTED_GAPS).map(|gap| format!("{}-{}", gap.start, gap.end - 1)).collect();
+            self.0.gaps_in(0..total).fold((0, 0), |(n, sum), gap| (n + 1, sum + (gap.end - gap.start)));
+        let mut listed: Vec<_> = self
+            .0
+            .gaps_in(0..total)
+            .take(MAX_LISTED_GAPS)
+            .map(|gap| format!("{}-{}", gap.start, gap.end - 1))
+            .collect();
         if count > MAX_LISTED_GAPS {
             listed.push(format!("and {} more", count - MAX_LISTED_GAPS));
         }
@@ -56,11 +53,5 @@ impl Coverage {
             (0, None) => Some(format!("every byte from {end} on is missing, as the end never arrived")),
             (_, None) => Some(format!("{gaps}, and every byte from {end} on, as the end never arrived")),
         }
-    }
-
-    fn gaps(&self, total: u64) -> impl Iterator<Item = Range<u64>> {
-        let starts = [0].into_iter().chain(self.0.values().copied());
-        let ends = self.0.keys().copied().chain([total]);
-        starts.zip(ends).map(|(start, end)| start..end).filter(|gap| !gap.is_empty())
     }
 }

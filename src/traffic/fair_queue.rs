@@ -6,8 +6,9 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
+use super::chunks::{CHUNKS, Chunk};
 use super::delay_limit::DelayLimit;
-use super::queue::{CHUNKS, Chunk, Consumer};
+use crate::base::queue::Drainer;
 
 /// Further flows share these.
 const FLOWS: usize = 32;
@@ -27,7 +28,7 @@ struct Flow {
 }
 
 pub struct FairQueue {
-    consumer: Consumer,
+    consumer: Drainer<Chunk>,
     flows: Vec<Flow>,
     /// The new flows, and the old.
     rounds: [VecDeque<usize>; 2],
@@ -41,7 +42,7 @@ pub struct FairQueue {
 }
 
 impl FairQueue {
-    pub fn new(consumer: Consumer, limit: Duration) -> Self {
+    pub fn new(consumer: Drainer<Chunk>, limit: Duration) -> Self {
         let flow = |_| Flow {
             key: 0,
             chunks: VecDeque::with_capacity(CHUNKS),
@@ -67,7 +68,7 @@ impl FairQueue {
             if start + count < chunk.bytes.len() {
                 self.current = Some((chunk, start + count));
             } else {
-                self.consumer.give_back(chunk);
+                self.consumer.recycle(chunk);
             }
         }
         filled
@@ -75,12 +76,12 @@ impl FairQueue {
 
     /// Drops the rest of a datagram that has been read in part.
     pub fn drop_partial_datagram(&mut self) {
-        self.current.take().into_iter().for_each(|(chunk, _)| self.consumer.give_back(chunk));
+        self.current.take().into_iter().for_each(|(chunk, _)| self.consumer.recycle(chunk));
         self.draining.take().into_iter().for_each(|index| self.drop_datagram(index));
     }
 
     fn sort_arrivals(&mut self) {
-        while let Some(chunk) = self.consumer.take() {
+        while let Ok(chunk) = self.consumer.filled.try_recv() {
             let own = || self.flows.iter().position(|flow| flow.is_active && flow.key == chunk.flow);
             let free = || self.flows.iter().position(|flow| !flow.is_active);
             let index = self.filling.or_else(own).or_else(free).unwrap_or(chunk.flow as usize % FLOWS);
@@ -88,7 +89,7 @@ impl FairQueue {
             self.filling = chunk.continues.then_some(index);
             if flow.is_dropping {
                 flow.is_dropping = chunk.continues;
-                self.consumer.give_back(chunk);
+                self.consumer.recycle(chunk);
                 continue;
             }
             if !std::mem::replace(&mut flow.is_active, true) {
@@ -111,7 +112,7 @@ impl FairQueue {
         (flow.is_dropping, self.dropped) = (true, self.dropped + 1);
         while let Some(chunk) = flow.is_dropping.then(|| flow.chunks.pop_front()).flatten() {
             (flow.is_dropping, self.chunks) = (chunk.continues, self.chunks - 1);
-            self.consumer.give_back(chunk);
+            self.consumer.recycle(chunk);
         }
     }
 

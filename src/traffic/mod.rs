@@ -1,5 +1,6 @@
 //! What the link carries: a test pattern, a file, UDP datagrams or IP packets.
 
+mod chunks;
 mod coverage;
 mod datagram;
 mod delay_limit;
@@ -8,7 +9,6 @@ mod file_sink;
 mod file_source;
 mod network;
 mod pattern;
-mod queue;
 mod settings;
 mod spooler;
 #[cfg(test)]

@@ -9,10 +9,11 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::Notify;
 
+use super::chunks::{self, Chunk};
 use super::datagram::{self, Deframer, HEADER_BYTES, Kind, MAX_DATAGRAM_BYTES};
 use super::fair_queue::FairQueue;
-use super::queue::{self, Consumer, Producer};
 use super::settings::Settings;
+use crate::base::queue::{Drainer, Filler};
 use crate::base::{Error, Result};
 use crate::link::{Drops, Sink, Source};
 
@@ -39,7 +40,7 @@ pub trait Port {
 
 /// Runs `open` inside the new thread's runtime, and serves its port until both ends are dropped.
 pub fn serve<P: Port>(settings: &Settings, open: impl FnOnce() -> Result<P> + Send + 'static) -> Result<Ends> {
-    let ((to_link, outgoing), (incoming, from_link)) = (queue::new(), queue::new());
+    let ((to_link, outgoing), (incoming, from_link)) = (chunks::queue(), chunks::queue());
     let signals = Arc::new(Signals::default());
     let (report_opened, opened) = crossbeam_channel::bounded(1);
     let pump = Pump { to_link, from_link, signals: signals.clone() };
@@ -96,8 +97,8 @@ impl Drop for Worker {
 
 /// The thread's side of the two queues.
 struct Pump {
-    to_link: Producer,
-    from_link: Consumer,
+    to_link: Filler<Chunk>,
+    from_link: Drainer<Chunk>,
     signals: Arc<Signals>,
 }
 
@@ -112,7 +113,7 @@ impl Pump {
     }
 }
 
-async fn take_in<P: Port>(port: &P, to_link: &Producer, signals: &Signals) -> Error {
+async fn take_in<P: Port>(port: &P, to_link: &Filler<Chunk>, signals: &Signals) -> Error {
     let mut framed = vec![0; HEADER_BYTES + MAX_DATAGRAM_BYTES];
     loop {
         let length = match port.receive(&mut framed[HEADER_BYTES..]).await {
@@ -137,7 +138,7 @@ async fn count_drops(port: &impl Port, signals: &Signals) {
     }
 }
 
-async fn give_out(port: &impl Port, from_link: &Consumer, signals: &Signals) {
+async fn give_out(port: &impl Port, from_link: &Drainer<Chunk>, signals: &Signals) {
     let mut datagram = Vec::with_capacity(MAX_DATAGRAM_BYTES);
     loop {
         while !from_link.append_message(&mut datagram) {
@@ -182,7 +183,7 @@ impl Source for DatagramSource {
 }
 
 struct DatagramSink {
-    queue: Producer,
+    queue: Filler<Chunk>,
     deframer: Deframer,
     next_offset: u64,
     delivered_bytes: u64,

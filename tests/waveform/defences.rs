@@ -10,8 +10,10 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use tonefill::internals::Samples;
 use tonefill::internals::coding::{Code, CodeRate};
 use tonefill::internals::loading::Loading;
-use tonefill::internals::mimo::{self, Scheme, Spatial};
+use tonefill::internals::mimo::{Scheme, Spatial};
 use tonefill::internals::phy::*;
+
+use super::Stages;
 
 const MESSAGE: &[u8] = b"a report, or what a station puts before one";
 /// Receive by transmit antennas. Its rows are orthogonal, and each has a power of 2.
@@ -33,12 +35,12 @@ struct Air {
 struct Received {
     whole_payloads: usize,
     messages: usize,
-    receiver: Receiver,
+    stages: Stages,
 }
 
 impl Received {
     fn snr_db(&self) -> f32 {
-        10.0 * self.receiver.channel().snr.log10()
+        10.0 * self.stages.measured.channel.snr.log10()
     }
 }
 
@@ -121,19 +123,16 @@ impl Air {
     }
 
     fn receive(&self) -> Received {
-        let receiver = Receiver::new(&self.settings, &mimo::Settings::default());
-        let mut received = Received { whole_payloads: 0, messages: 0, receiver };
-        let receiver = &mut received.receiver;
+        let mut received = Received { whole_payloads: 0, messages: 0, stages: Stages::new(&self.settings) };
+        let (stages, mut is_given) = (&mut received.stages, false);
         for start in (0..self.samples.len()).step_by(2000) {
-            receiver.push(&self.samples, start..self.samples.len().min(start + 2000));
-            while let Some(arrival) = receiver.find_frame() {
-                receiver.measure(&arrival);
-                received.messages += usize::from(receiver.control(&arrival) == Some(MESSAGE));
-                receiver.detect(&arrival, &self.loading);
-                let payload = receiver.decode(&arrival);
-                received.whole_payloads += usize::from(self.payloads.iter().any(|sent| sent == payload));
+            stages.receiver.push(&self.samples, start..self.samples.len().min(start + 2000));
+            while let Some(frame) = stages.next_frame(&self.loading) {
+                received.messages +=
+                    usize::from(std::mem::take(&mut is_given) || frame.control.as_deref() == Some(MESSAGE));
+                received.whole_payloads += usize::from(self.payloads.contains(&frame.payload));
             }
-            received.messages += usize::from(receiver.early_control().is_some_and(|(_, message)| message == MESSAGE));
+            is_given |= stages.early_control() == Some(MESSAGE);
         }
         received
     }
@@ -153,9 +152,9 @@ fn a_carrier_an_eighth_of_the_band_off_is_found_and_measured_either_way_round() 
             let shifted = sample * turn(offset * time as f64);
             if is_mirrored { Complex32::new(shifted.im, shifted.re) } else { shifted }
         });
-        let receiver = air.all_arrives().receiver;
-        assert!((receiver.carrier_offset() - offset).abs() < 1e-5, "{offset}: {}", receiver.carrier_offset());
-        assert_eq!(receiver.is_mirrored(), is_mirrored);
+        let stages = air.all_arrives().stages;
+        assert!((stages.measured.carrier_offset - offset).abs() < 1e-5, "{offset}: {}", stages.measured.carrier_offset);
+        assert_eq!(stages.is_mirrored, is_mirrored);
     }
 }
 
@@ -172,19 +171,23 @@ fn narrow_noise_ten_times_as_strong_as_the_signal_costs_no_frame() {
             })
             .collect();
         let received = air.map(|antenna, time, sample| sample + DIRECTION[antenna] * narrow[time]).all_arrives();
-        assert!(received.receiver.channel().interference.steady_db > 20.0);
+        assert!(received.stages.measured.channel.interference.steady_db > 20.0);
     }
 }
 
 #[test]
 fn a_steady_interferer_over_the_signal_is_nulled_and_the_csi_says_what_is_left() {
     let air = || Air::new(even_loading(2, 1, 6), 6, 40, 1).room(30.0);
-    let (clear, jammed) = (air().all_arrives().receiver, air().burst(10.0, 0..usize::MAX).all_arrives().receiver);
+    let (clear, jammed) = (air().all_arrives().stages, air().burst(10.0, 0..usize::MAX).all_arrives().stages);
     // The room is unitary, so giving up one of two directions halves the power.
-    let kept = jammed.channel().strength() / clear.channel().strength();
+    let kept = jammed.measured.channel.strength() / clear.measured.channel.strength();
     assert!((0.4..0.55).contains(&kept), "{kept}");
-    assert!((jammed.channel().interference.steady_db - 43.0).abs() < 1.5, "{:?}", jammed.channel().interference);
-    assert!(!clear.channel().interference.is_present());
+    assert!(
+        (jammed.measured.channel.interference.steady_db - 43.0).abs() < 1.5,
+        "{:?}",
+        jammed.measured.channel.interference
+    );
+    assert!(!clear.measured.channel.interference.is_present());
 }
 
 #[test]
@@ -206,7 +209,7 @@ fn symbols_that_a_burst_hit_are_erased_with_one_antenna_and_nulled_with_two() {
         let during = air.samples_of(30..38);
         let received = air.burst(5.0, during).receive();
         assert_eq!(received.whole_payloads, whole_payloads, "{antennas}, {spreads_in_time}");
-        assert!(received.receiver.channel().interference.burst_share > 0.01);
+        assert!(received.stages.measured.channel.interference.burst_share > 0.01);
     }
 }
 
@@ -256,45 +259,43 @@ fn most_of_the_ici_of_phase_noise_is_cancelled() {
         Complex32::cis(phase)
     };
     let turns: Vec<Complex32> = (0..air.samples.len()).map(walk).collect();
-    let receiver = air.map(|_, time, sample| sample * turns[time]).all_arrives().receiver;
-    let sinr_db = 10.0 * (receiver.channel().strength() / 2.0).log10();
-    assert!(sinr_db > 30.0 && receiver.channel().spreads_in_time, "{sinr_db}");
+    let stages = air.map(|_, time, sample| sample * turns[time]).all_arrives().stages;
+    let sinr_db = 10.0 * (stages.measured.channel.strength() / 2.0).log10();
+    assert!(sinr_db > 30.0 && stages.measured.channel.spreads_in_time, "{sinr_db}");
 }
 
 #[test]
 fn the_prefix_asked_for_covers_the_echoes_and_no_more() {
-    let weak = Air::new(even_loading(1, 1, 4), 6, 150, 1).room(20.0).all_arrives().receiver;
-    assert_eq!(weak.profile().prefix_samples_of(weak.channel().prefix), 8);
+    let weak = Air::new(even_loading(1, 1, 4), 6, 150, 1).room(20.0).all_arrives().stages;
+    assert_eq!(weak.receiver.profile().prefix_samples_of(weak.measured.channel.prefix), 8);
     for (delay, prefix_samples) in [(1, 8..=16), (20, 24..=32), (40, 48..=64)] {
         let echoing = |prefix: u8| {
             let air = Air::new(Loading { prefix, ..even_loading(1, 1, 8) }, 6, 100, 1);
             let sent = air.samples.clone();
             air.map(|_, time, sample| sample + sent.antenna(0)[time.saturating_sub(delay)] * 0.3).room(35.0)
         };
-        let prefix = echoing(0).receive().receiver.channel().prefix;
+        let prefix = echoing(0).receive().stages.measured.channel.prefix;
         assert!(prefix_samples.contains(&Settings::default().profile.prefix_samples_of(prefix)), "{delay}: {prefix}");
         let received = echoing(prefix).receive();
         assert!(received.snr_db() > 34.0 && received.whole_payloads >= 5, "{delay}: {}", received.snr_db());
 
         let fixed = Air { settings: Settings { adapts_prefix: false, ..echoing(0).settings }, ..echoing(0) };
-        assert_eq!(fixed.receive().receiver.channel().prefix, 0);
+        assert_eq!(fixed.receive().stages.measured.channel.prefix, 0);
     }
 }
 
 #[test]
-fn a_control_message_of_any_density_is_given_once_as_soon_as_it_is_here() {
+fn a_control_message_of_any_density_is_read_as_soon_as_it_is_here_and_from_the_whole_frame() {
     for (form, prefix) in [((1, 1), 0), ((2, 1), 1), ((4, 1), 6), ((6, 1), 0), ((1, 3), 3), ((1, 9), 0)] {
         let air = Air::with_copies(Loading { prefix, ..even_loading(2, 2, 2) }, 1, 50, form).room(25.0);
-        let mut receiver = Receiver::new(&air.settings, &mimo::Settings::default());
+        let mut stages = Stages::new(&air.settings);
         let end = GAP_SAMPLES + air.layout.offset_samples(air.layout.control().end);
-        receiver.push(&air.samples, 0..end);
-        assert!(receiver.find_frame().is_none());
-        assert_eq!(receiver.early_control().map(|(_, message)| message), Some(MESSAGE), "{form:?}");
-        assert!(receiver.early_control().is_none());
-        receiver.push(&air.samples, end..air.samples.len());
-        let arrival = receiver.find_frame().unwrap();
-        receiver.measure(&arrival);
-        assert_eq!(receiver.control(&arrival), None);
+        stages.receiver.push(&air.samples, 0..end);
+        assert!(stages.next_frame(&air.loading).is_none());
+        assert_eq!(stages.early_control(), Some(MESSAGE), "{form:?}");
+        assert!(stages.early_control().is_none());
+        stages.receiver.push(&air.samples, end..air.samples.len());
+        assert_eq!(stages.next_frame(&air.loading).unwrap().control.as_deref(), Some(MESSAGE));
     }
 }
 
@@ -317,7 +318,7 @@ fn each_step_down_is_read_where_the_one_before_is_not() {
 fn a_frame_that_has_stepped_down_is_counted_once_however_loud_and_in_spite_of_an_interferer() {
     for copies in [3, 9] {
         let air = || Air::with_copies(even_loading(2, 1, 2), 5, 8, (1, copies));
-        assert_eq!(air().room(30.0).all_arrives().receiver.acquisition.counts.preambles, 5);
+        assert_eq!(air().room(30.0).all_arrives().stages.receiver.acquisition.counts.preambles, 5);
         assert_eq!(air().room(30.0).burst(10.0, 0..usize::MAX).receive().messages, 5);
         assert_eq!(
             air().room(30.0).map(|_, time, sample| sample + turn(0.1337 * time as f64) * 0.5).receive().messages,

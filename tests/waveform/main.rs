@@ -58,9 +58,57 @@ fn through(channel: &channel::Settings, settings: &Settings, sent: &Samples) -> 
     heard
 }
 
+/// Every stage of the receiver, for one transmitter.
+struct Stages {
+    receiver: Receiver,
+    peer: PeerEstimator,
+    decoder: PayloadDecoder,
+    spare: Option<Box<FrameBuffers>>,
+    measured: Measurement,
+    is_mirrored: bool,
+}
+
+/// A frame that has been through them.
+struct Taken {
+    start_sample: u64,
+    control: Option<Vec<u8>>,
+    payload: Vec<u8>,
+}
+
+impl Stages {
+    fn new(settings: &Settings) -> Self {
+        let mimo = mimo::Settings::default();
+        Self {
+            receiver: Receiver::new(settings, &mimo),
+            peer: PeerEstimator::new(settings),
+            decoder: PayloadDecoder::new(settings, &mimo),
+            spare: Some(FrameBuffers::new(settings, &mimo)),
+            measured: Measurement::new(settings),
+            is_mirrored: false,
+        }
+    }
+
+    fn next_frame(&mut self, loading: &Loading) -> Option<Taken> {
+        let arrival = self.receiver.find_frame(&mut self.peer)?;
+        let mut frame = self.receiver.estimate(arrival, &mut self.peer, self.spare.take().unwrap());
+        let control = self.receiver.control(&frame).map(Vec::from);
+        frame.set_loading(loading);
+        let detected = self.decoder.detect(frame);
+        let decoded = self.decoder.decode(detected);
+        let taken = Taken { start_sample: arrival.start_sample(), control, payload: decoded.payload().into() };
+        (self.spare, self.is_mirrored) = (Some(decoded.recycle_into(&mut self.measured)), arrival.is_mirrored());
+        Some(taken)
+    }
+
+    fn early_control(&mut self) -> Option<&[u8]> {
+        let arrival = self.receiver.frame_with_early_control()?;
+        self.receiver.early_control(&arrival, &mut self.peer)
+    }
+}
+
 /// When each frame began, and its payload.
 fn receive(
-    receiver: &mut Receiver,
+    stages: &mut Stages,
     loading: &Loading,
     heard: &Samples,
     mut block_size: impl FnMut() -> usize,
@@ -68,12 +116,10 @@ fn receive(
     let (mut frames, mut start) = (Vec::new(), 0);
     while start < heard.len() {
         let end = heard.len().min(start + block_size());
-        receiver.push(heard, start..end);
-        while let Some(arrival) = receiver.find_frame() {
-            receiver.measure(&arrival);
-            assert_eq!(receiver.control(&arrival), Some(&b"hello"[..]));
-            receiver.detect(&arrival, loading);
-            frames.push((arrival.start_sample(), receiver.decode(&arrival).to_vec()));
+        stages.receiver.push(heard, start..end);
+        while let Some(Taken { start_sample, control, payload }) = stages.next_frame(loading) {
+            assert_eq!(control.as_deref(), Some(&b"hello"[..]));
+            frames.push((start_sample, payload));
         }
         start = end;
     }
@@ -98,9 +144,8 @@ fn every_scheme_and_size_crosses_between_any_two_instruction_sets_at_the_set_pow
             let power = sent.antennas().flatten().map(Complex32::norm_sqr).sum::<f32>() / sent.len() as f32;
             assert!((f64::from(power) / settings.transmit_power() - 1.0).abs() < 0.05, "{spatial:?}: {power}");
 
-            let mut receiver =
-                Receiver::new(&Settings { isa: receiving, ..settings.clone() }, &mimo::Settings::default());
-            let frames = receive(&mut receiver, &loading, &through(&quiet, &settings, &sent), || 5000);
+            let mut stages = Stages::new(&Settings { isa: receiving, ..settings.clone() });
+            let frames = receive(&mut stages, &loading, &through(&quiet, &settings, &sent), || 5000);
             assert!(frames == [(0, payload)], "{spatial:?} from {} to {}", sending.name(), receiving.name());
         }
     }
@@ -142,11 +187,11 @@ fn bursts(settings: &Settings, lead_samples: usize) -> (Samples, Loading, Vec<(u
 fn how_samples_are_cut_into_blocks_changes_nothing() {
     let (settings, mut random) = (Settings::default(), Xoshiro256PlusPlus::seed_from_u64(4));
     let (sent, loading, frames) = bursts(&settings, 100);
-    let receiver = || Receiver::new(&settings, &mimo::Settings::default());
+    let stages = || Stages::new(&settings);
     for size in [1, 89, 510, 2040].into_iter().chain((100..420).step_by(13)) {
-        assert!(receive(&mut receiver(), &loading, &sent, || size) == frames, "blocks of {size}");
+        assert!(receive(&mut stages(), &loading, &sent, || size) == frames, "blocks of {size}");
     }
-    assert!(receive(&mut receiver(), &loading, &sent, || random.random_range(1..3000)) == frames);
+    assert!(receive(&mut stages(), &loading, &sent, || random.random_range(1..3000)) == frames);
 }
 
 #[test]
@@ -159,14 +204,14 @@ fn an_idle_band_with_dc_or_a_tone_delivers_nothing_and_the_next_frames_decode() 
         let (sent, loading, frames) = bursts(&settings, 1_000_000);
         let heard =
             through(&channel::Settings { dc_db, spur_db, doppler_hz: 0.0, ..Default::default() }, &settings, &sent);
-        let mut receiver = Receiver::new(&settings, &mimo::Settings::default());
-        let found = receive(&mut receiver, &loading, &heard, || 4096);
+        let mut stages = Stages::new(&settings);
+        let found = receive(&mut stages, &loading, &heard, || 4096);
         assert!(
             found.iter().map(|frame| &frame.1).eq(frames.iter().map(|frame| &frame.1)),
             "{dc_db:?}, {spur_db:?}: {}",
             found.len()
         );
-        assert_eq!(receiver.acquisition.counts.preambles, 5);
+        assert_eq!(stages.receiver.acquisition.counts.preambles, 5);
     }
 }
 
@@ -184,20 +229,18 @@ fn offsets_and_noise_are_measured_and_smoothing_beats_least_squares() {
         let (mut transmitter, mut sent) = (Transmitter::new(&settings), Samples::new(1, 0));
         send(&mut transmitter, 200, &mut Xoshiro256PlusPlus::seed_from_u64(5), &mut sent);
         sent.push_silence(100);
-        let mut receiver = Receiver::new(&settings, &mimo::Settings::default());
-        assert_eq!(
-            receive(&mut receiver, transmitter.loading(), &through(&channel, &settings, &sent), || 9999).len(),
-            1
-        );
+        let mut stages = Stages::new(&settings);
+        assert_eq!(receive(&mut stages, transmitter.loading(), &through(&channel, &settings, &sent), || 9999).len(), 1);
         assert!(
-            (receiver.carrier_offset() * 20e6 + 123e3).abs() < 20.0 && (receiver.clock_offset_ppm() - 20.0).abs() < 1.0
+            (stages.measured.carrier_offset * 20e6 + 123e3).abs() < 20.0
+                && (stages.measured.clock_offset_ppm - 20.0).abs() < 1.0
         );
-        assert!((10.0 * receiver.channel().snr.log10() - 15.0).abs() < 0.6);
+        assert!((10.0 * stages.measured.channel.snr.log10() - 15.0).abs() < 0.6);
 
         // The channel is flat, so all that its size varies by is error.
         let sizes: Vec<f32> = LaneLayout::new(234)
             .places()
-            .map(|(block, lane)| receiver.channel().centre[block][0][0].lane(lane).norm())
+            .map(|(block, lane)| stages.measured.channel.centre[block][0][0].lane(lane).norm())
             .collect();
         let (inner, mean) = (&sizes[20..214], sizes.iter().sum::<f32>() / 234.0);
         inner.iter().map(|size| (size / mean - 1.0).powi(2)).sum::<f32>() / inner.len() as f32

@@ -20,5 +20,6 @@ pub use block::{Block, Codeword};
 pub use decoder::Decoder;
 pub use encoder::Encoder;
 
-/// No codeword carries more.
-pub const MAX_CODEWORD_BYTES: usize = matrix::COLUMNS * matrix::MAX_ROWS / 8;
+/// No codeword is longer.
+pub const MAX_CODEWORD_BITS: usize = matrix::COLUMNS * matrix::MAX_ROWS;
+pub const MAX_CODEWORD_BYTES: usize = MAX_CODEWORD_BITS / 8;

@@ -51,7 +51,7 @@ fn a_wrong_codeword_spoils_only_its_own_payload() {
     let (block, mut rng) = (ShapedBlock::new(CodeRate::FiveSixths, [25_000, 25_000, 16_000, 9000, 41_000]), rng(2));
     let mut payload = vec![0; block.payload_bytes()];
     rng.fill_bytes(&mut payload);
-    let codeword = Coding { code: Code::Ldpc, rate: CodeRate::FiveSixths }.split(block.matched_bytes(), 10, 4);
+    let codeword = block.places().nth(4).unwrap().0;
     for trial in 0..100 {
         let mut matched = matched(block, &payload);
         match trial {

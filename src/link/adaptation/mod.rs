@@ -128,6 +128,16 @@ impl RateControl {
         }
     }
 
+    /// Starts afresh for another far end. What the user chose stays, and so does what was learnt of the host.
+    ///
+    /// Numbers go on too, so that none means one loading to this end and an earlier one to the other.
+    pub fn restart(&mut self, design: Design) {
+        let before = std::mem::replace(self, Self::new(design));
+        (self.throttle, self.last_number) = (before.throttle, before.last_number);
+        self.loader.own_algorithm = before.loader.own_algorithm;
+        self.selector.set_scheme(before.selector.scheme);
+    }
+
     /// Changes scheme, if the antennas and the code allow it. `None` is `auto`.
     pub fn set_scheme(&mut self, scheme: Option<Scheme>) {
         self.selector.set_scheme(scheme);

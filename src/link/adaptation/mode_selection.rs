@@ -41,7 +41,7 @@ pub struct ModeSelector {
     count: usize,
     pub incumbent: usize,
     /// `None` is `auto`.
-    scheme: Option<Scheme>,
+    pub scheme: Option<Scheme>,
     pub tx_antennas: usize,
     rx_antennas: usize,
     users: usize,

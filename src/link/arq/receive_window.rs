@@ -6,6 +6,7 @@ use super::ack::Ack;
 use super::packet::Packet;
 use super::ring::{Ring, WINDOW_BYTES};
 use crate::base::Result;
+use crate::base::range_set::RangeSet;
 use crate::link::stream::{Closing, End, Sink};
 
 /// The most separate runs of bytes that are kept track of beyond the first hole.
@@ -25,8 +26,8 @@ pub struct ReceiveWindow {
     ring: Option<Ring>,
     /// Nothing before this offset is waited for.
     delivered: u64,
-    /// Selective acknowledgement (SACK) blocks: what has arrived beyond it, in rising order, and not touching.
-    sack_blocks: Vec<Range<u64>>,
+    /// Selective acknowledgement (SACK) blocks: what has arrived beyond it.
+    sack_blocks: RangeSet,
     end: Option<End>,
     /// The sink would not keep this stream, so its end is never acknowledged.
     is_refused: bool,
@@ -36,7 +37,7 @@ pub struct ReceiveWindow {
 impl ReceiveWindow {
     pub fn new(sink: Box<dyn Sink>, delivery: Delivery) -> Self {
         let ring = (delivery == Delivery::InOrder || !sink.is_seekable()).then(Ring::new);
-        let sack_blocks = Vec::with_capacity(MAX_SACK_BLOCKS + 1);
+        let sack_blocks = RangeSet::with_capacity(MAX_SACK_BLOCKS + 1);
         Self { sink, ring, delivered: 0, sack_blocks, end: None, is_refused: false, bytes_delivered: 0 }
     }
 
@@ -78,7 +79,7 @@ impl ReceiveWindow {
         let range = offset.max(self.delivered)..end + u64::from(packet.is_last);
         let has_room = range.end <= self.delivered + WINDOW_BYTES
             && (self.sack_blocks.len() < MAX_SACK_BLOCKS || range.start == self.delivered);
-        let extent = self.sack_blocks.last().map_or(self.delivered, |last| last.end);
+        let extent = self.sack_blocks.end().unwrap_or(self.delivered);
         let contradicts = (self.length())
             .map_or(packet.is_last && end < extent, |length| end > length || packet.is_last && end < length);
         if range.is_empty() || contradicts || self.is_refused || self.ring.is_some() && !has_room {
@@ -87,28 +88,16 @@ impl ReceiveWindow {
         self.end = self.end.or(packet.is_last.then_some(End { length: end, digest: packet.digest }));
         let bytes = |part: Range<u64>| &packet.bytes[(part.start - offset) as usize..(part.end - offset) as usize];
 
-        let touching = self.sack_blocks.partition_point(|block| block.end < range.start)
-            ..self.sack_blocks.partition_point(|block| block.start <= range.end);
         match &mut self.ring {
             Some(ring) => ring.write(range.start, bytes(range.start..end)),
             None => {
-                let mut from = range.start;
-                for block in self.sack_blocks[touching.clone()].iter().chain([&(end..end)]) {
-                    let fresh = from..block.start.min(end);
-                    if !fresh.is_empty() {
-                        self.sink.write(fresh.start, bytes(fresh.clone()))?;
-                        self.bytes_delivered += fresh.end - fresh.start;
-                    }
-                    from = from.max(block.end);
+                for fresh in self.sack_blocks.gaps_in(range.start..end) {
+                    self.sink.write(fresh.start, bytes(fresh.clone()))?;
+                    self.bytes_delivered += fresh.end - fresh.start;
                 }
             }
         }
-        let first = touching.start;
-        let merged = self
-            .sack_blocks
-            .drain(touching)
-            .fold(range, |all, block| all.start.min(block.start)..all.end.max(block.end));
-        self.sack_blocks.insert(first, merged);
+        self.sack_blocks.insert(range);
         // A recording with more holes than can be tracked stops waiting for its oldest.
         if self.sack_blocks.len() > MAX_SACK_BLOCKS {
             self.delivered = self.sack_blocks[0].start;
@@ -130,10 +119,7 @@ impl ReceiveWindow {
                 Closing::Refused => self.is_refused = true,
             }
         }
-        self.sack_blocks[0].start = self.delivered;
-        if self.sack_blocks[0].is_empty() || self.is_refused {
-            self.sack_blocks.remove(0);
-        }
+        self.sack_blocks.remove_before(if self.is_refused { block_end } else { self.delivered });
         Ok(())
     }
 
@@ -160,7 +146,7 @@ impl ReceiveWindow {
 
     /// Hands over what still waits, behind holes too, however long the sink takes, and ends the run.
     pub fn finish(&mut self) -> Result<Option<String>> {
-        for block in std::mem::take(&mut self.sack_blocks) {
+        for block in std::mem::take(&mut self.sack_blocks).iter() {
             self.delivered = block.start;
             self.hand_over(block.end)?;
         }

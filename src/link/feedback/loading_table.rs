@@ -33,13 +33,14 @@ impl LoadingTable {
         let robust = |_| with_length(frame_symbols);
         let mut table =
             Self { entries: (0..=u8::MAX).map(robust).collect(), is_known: [false; 256], scratch: robust(0) };
-        table.forget();
+        table.forget_all_but(0);
         table
     }
 
-    /// Forgets all but loading 0.
-    pub fn forget(&mut self) {
-        self.is_known = std::array::from_fn(|number| number == 0);
+    /// Loading 0 is never forgotten.
+    pub fn forget_all_but(&mut self, kept: u8) {
+        self.is_known =
+            std::array::from_fn(|number| number == 0 || number == usize::from(kept) && self.is_known[number]);
     }
 
     pub fn get(&self, number: u8) -> Option<&Loading> {

@@ -48,6 +48,17 @@ impl Reporter {
         self.rate_control = Some(RateControl::new(design));
     }
 
+    /// Forgets all that was learnt of the far end's channel, and what was asked of it.
+    pub fn restart(&mut self, design: Design) {
+        self.rate_control.iter_mut().for_each(|control| control.restart(design));
+        (self.copies, self.issued) = (1, 0);
+    }
+
+    /// Forgets every loading but a pinned one.
+    pub fn forget_loadings(&mut self) {
+        self.table.forget_all_but(self.pinned);
+    }
+
     pub fn set_algorithm(&mut self, algorithm: Box<dyn LoadingAlgorithm>) -> Result<()> {
         self.rate_control.as_mut().map_or(Ok(()), |control| control.loader.set_algorithm(algorithm))
     }

@@ -65,9 +65,13 @@ impl Association {
         self.is_engaged = true;
     }
 
+    pub fn is_peer(&self, session: u32) -> bool {
+        self.session == Some(session)
+    }
+
     /// Notes a header, and says whether its frame is worth more than that.
     pub fn admits(&mut self, session: u32, now_sample: u64) -> bool {
-        if self.session == Some(session) {
+        if self.is_peer(session) {
             return true;
         }
         let known = self.others.iter().position(|it| [it.session, next_session(it.session)].contains(&session));
@@ -91,7 +95,7 @@ impl Association {
         }
         // Now and then a damaged header passes its CRC, so it takes two to end a stream.
         let is_confirmed = self.last_session.replace(session) == Some(session) || self.session.is_none();
-        let is_current = self.session == Some(session);
+        let is_current = self.is_peer(session);
         let standing = match mac {
             Some(mac) if !is_current && mac.callsign != self.callsign && self.shuns_strangers(now_sample) => {
                 Standing::Neighbour

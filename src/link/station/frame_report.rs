@@ -1,9 +1,10 @@
 //! What a receiver knows of one frame, for those who watch the link.
 
+use super::peer::Peer;
 use super::rx_half::{Observer, Reception, RxHalf};
 use crate::base::{Complex32, Result, to_db};
 use crate::link::adaptation::RateControl;
-use crate::link::settings::Design;
+use crate::phy::Measurement;
 
 /// One layer of one data tone.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -48,10 +49,10 @@ pub struct FrameReport {
 }
 
 impl FrameReport {
-    /// Becomes the report on `frame`, which `rx` has just dealt with, if that is its peer's.
+    /// Becomes the report on `frame`, which `rx` has just committed, if that is its peer's.
     pub(crate) fn fill(&mut self, rx: &mut RxHalf, frame: &Reception) -> Option<()> {
         (self.packets_intact, self.packets_damaged) = frame.outcome.map(|it| (it.intact, it.damaged))?;
-        let (channel, profile) = (rx.receiver.channel(), rx.receiver.profile());
+        let (channel, profile) = (&rx.peer.measured.channel, rx.receiver.profile());
         (self.start_sample, self.snr_db) = (frame.span.start, to_db(channel.snr.max(1e-3).into()));
         (self.rx_antennas, self.tx_antennas) = (channel.rx_antennas, channel.tx_antennas);
         profile.data_tones().clone_into(&mut self.tones);
@@ -60,7 +61,7 @@ impl FrameReport {
             let entries = channel.centre[block][..self.rx_antennas].iter().flat_map(|row| &row[..self.tx_antennas]);
             self.channel.extend(entries.map(|entry| entry.lane(lane) / channel.gain));
         }
-        rx.describe_cells(&mut self.cells);
+        rx.peer.describe_cells(&mut self.cells);
         if frame.header.payload_symbols == 0 {
             self.cells.iter_mut().for_each(|cell| cell.evm = f32::NAN);
         }
@@ -71,15 +72,18 @@ impl FrameReport {
 
 impl RxHalf {
     /// From now on, measures all that a [`FrameReport`] holds, even if nothing adapts.
-    pub fn prepare_reports(&mut self, design: Design) {
-        self.receiver.measure_evm();
-        self.feedback.describer = self.feedback.rate_control.is_none().then(|| RateControl::new(design));
+    pub fn prepare_reports(&mut self) {
+        let feedback = &mut self.peer.feedback;
+        self.receiver.measures_evm = true;
+        feedback.describer = feedback.rate_control.is_none().then(|| RateControl::new(self.design.get()));
     }
+}
 
-    /// Replaces `cells` with those of the peer's last frame: none if its loading is unknown, or if nothing adapts.
+impl Peer {
+    /// Replaces `cells` with those of its last frame: none if its loading is unknown, or if nothing adapts.
     pub fn describe_cells(&mut self, cells: &mut Vec<Cell>) {
         cells.clear();
-        let (channel, symbols) = (self.receiver.channel(), self.receiver.last_symbols());
+        let Measurement { channel, symbols, evm, .. } = &self.measured;
         let loading = self.last_header.and_then(|header| self.feedback.table.get(header.loading));
         let loading = loading.filter(|it| it.spatial.tx_antennas == channel.tx_antennas);
         let Some((loading, rate_control)) =
@@ -94,7 +98,7 @@ impl RxHalf {
                 bits,
                 power,
                 symbol: symbols[block][layer].lane(lane),
-                evm: self.receiver.evm().filter(|_| bits > 0).map_or(f32::NAN, |meter| meter.evm(block, lane, layer)),
+                evm: evm.as_ref().filter(|_| bits > 0).map_or(f32::NAN, |meter| meter.evm(block, lane, layer)),
             },
         ));
     }

@@ -1,4 +1,4 @@
-//! Turns a source into frames, and follows the reports that come back.
+//! Turns a source into frames, and follows the reports that come back. It is all that a transmitter holds of its peer.
 
 use super::association::next_session;
 use super::setup::{FarEnd, Setup};
@@ -177,10 +177,11 @@ impl Framer {
         newest.checked_sub(frames_ago).filter(|&frame| frame >= self.newest_reported_frame)
     }
 
-    /// The far end has restarted, and knows neither our loadings nor its place in the stream.
+    /// The far end has restarted, and knows neither our loadings, nor the copies that it asked for, nor its place in the stream.
     fn restart(&mut self) -> Result<()> {
         self.session = next_session(self.session);
-        self.table.forget();
+        self.table.forget_all_but(0);
+        self.copies = 1;
         self.switch_to(0);
         self.window.restart()
     }

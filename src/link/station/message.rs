@@ -1,5 +1,7 @@
 //! What a station's receive half tells its transmit half.
 
+use std::collections::VecDeque;
+
 use crate::base::queue::{self, Drainer, Filler};
 use crate::link::stream::Restarts;
 
@@ -41,16 +43,59 @@ pub struct Message {
     pub bytes: Vec<u8>,
 }
 
-pub fn queue() -> (Filler<Message>, Drainer<Message>) {
+pub fn queue() -> (Outbox, Drainer<Message>) {
     let kind = Kind::Progress(Incoming::default());
-    queue::of(MESSAGES_IN_QUEUE, || Message { kind, ready_sample: 0, bytes: Vec::with_capacity(USUAL_MESSAGE_BYTES) })
+    let message = || Message { kind, ready_sample: 0, bytes: Vec::with_capacity(USUAL_MESSAGE_BYTES) };
+    let (filler, drainer) = queue::of(MESSAGES_IN_QUEUE, message);
+    (Outbox { queue: Some(filler), held: VecDeque::with_capacity(MESSAGES_IN_QUEUE), ..Outbox::default() }, drainer)
 }
 
-/// Says whether there was room for it.
-pub fn post(queue: &Option<Filler<Message>>, kind: Kind, ready_sample: u64, bytes: &[u8]) -> bool {
-    let Some((queue, Ok(mut message))) = queue.as_ref().map(|queue| (queue, queue.empty.try_recv())) else {
-        return false;
-    };
-    bytes.clone_into(&mut message.bytes);
-    queue.filled.send(Message { kind, ready_sample, ..message }).is_ok()
+/// The receive half's end of the queue. By default there is no transmit half, and messages go nowhere.
+#[derive(Default)]
+pub struct Outbox {
+    queue: Option<Filler<Message>>,
+    /// Messages that wait for so many frames to be committed, so that their order is that of one thread.
+    held: VecDeque<(u64, Message)>,
+    posted: Incoming,
+}
+
+impl Outbox {
+    pub fn is_open(&self) -> bool {
+        self.queue.is_some()
+    }
+
+    fn write(&self, kind: Kind, ready_sample: u64, bytes: &[u8]) -> Option<Message> {
+        let mut message = self.queue.as_ref()?.empty.try_recv().ok()?;
+        bytes.clone_into(&mut message.bytes);
+        Some(Message { kind, ready_sample, ..message })
+    }
+
+    fn send(&self, message: Message) -> bool {
+        self.queue.as_ref().is_some_and(|queue| queue.filled.send(message).is_ok())
+    }
+
+    /// Says whether there was room for it.
+    pub fn post(&self, kind: Kind, ready_sample: u64, bytes: &[u8]) -> bool {
+        self.write(kind, ready_sample, bytes).is_some_and(|message| self.send(message))
+    }
+
+    /// Posts it if it is news.
+    pub fn post_progress(&mut self, incoming: Incoming, ready_sample: u64) {
+        if incoming != self.posted && self.post(Kind::Progress(incoming), ready_sample, &[]) {
+            self.posted = incoming;
+        }
+    }
+
+    /// Holds a message until it is [released](Self::release) with so many `frames` committed.
+    pub fn post_after(&mut self, frames: u64, kind: Kind, ready_sample: u64, bytes: &[u8]) {
+        self.held.extend(self.write(kind, ready_sample, bytes).map(|message| (frames, message)));
+    }
+
+    pub fn release(&mut self, committed_frames: u64) {
+        while self.held.front().is_some_and(|&(frames, _)| frames <= committed_frames)
+            && let Some((_, message)) = self.held.pop_front()
+        {
+            self.send(message);
+        }
+    }
 }

@@ -4,18 +4,24 @@
 //! only a queue of messages, so they may run on different threads.
 
 mod association;
+mod decoders;
 mod frame_report;
 mod framer;
 mod message;
+mod peer;
 mod rx_half;
+mod sample_clock;
 mod setup;
 mod transfer;
 mod tuner;
 mod tx_half;
 
+pub use decoders::{Decoders, Step, detect_and_decode};
 pub use frame_report::{Cell, FrameReport};
-pub use rx_half::{Observer, Reception, RxHalf, Step};
+pub use peer::Peer;
+pub use rx_half::{Observer, Reception, RxHalf};
 pub use setup::{FarEnd, Setup};
+pub use transfer::TransferStatus;
 pub use tuner::{Tuned, Tuner, Tuning};
 pub use tx_half::{SideChannel, TxHalf};
 
@@ -39,8 +45,8 @@ impl Station {
             if tx.transfer.carries_files() { u64::MAX } else { tx.transfer.give_up_samples(&tx.schedule) };
         rx.association =
             association::Association::new(setup.session(), tx.schedule.round_trip_samples(), stranger_hold);
-        rx.feedback.adapt(setup.design);
-        (rx.to_tx, tx.from_rx) = (Some(to_tx), Some(from_rx));
+        rx.peer.feedback.adapt(setup.design);
+        (rx.to_tx, tx.from_rx) = (to_tx, Some(from_rx));
         Self { tx, rx }
     }
 }

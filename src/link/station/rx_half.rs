@@ -1,31 +1,27 @@
 //! A station's receive half: turns samples into the sink's bytes, and makes a report on each frame.
+//!
+//! Several frames may be between their estimate and their commit. That changes no result, because the stages before
+//! the decoders read nothing that a commit writes, except where [`may_overlap`](RxHalf::may_overlap) says so. There
+//! they first wait for every earlier frame.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::association::{Association, Standing, next_session};
-use super::message::{self, Incoming, Kind, Message};
+use super::association::{Association, Standing};
+use super::decoders::{Decoders, FramePool, Step};
+use super::message::{Kind, Outbox};
+use super::peer::Peer;
+use super::sample_clock::SampleClock;
 use super::tuner::Tuner;
-use crate::base::queue::Filler;
 use crate::base::{Result, Samples, to_db};
 use crate::link::adaptation::{HostLoad, Outcome};
-use crate::link::arq::packet::{self, Slot};
-use crate::link::arq::{Audit, Delivery, ReceiveWindow};
+use crate::link::arq::Delivery;
 use crate::link::feedback::{MacHeader, Reporter};
-use crate::link::settings::{Callsign, Design};
-use crate::link::stream::{Restarts, Sink};
-use crate::phy::{Arrival, Corrector, Header, Receiver};
+use crate::link::settings::{Design, OwnedDesign};
+use crate::link::stream::Sink;
+use crate::phy::{Arrival, Corrector, Decoded, Estimated, Frame, Header, PeerEstimator, Receiver};
 
-/// The steps that each frame goes through.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Step {
-    Sync,
-    Estimate,
-    Detect,
-    Decode,
-    Load,
-}
-
-/// A frame that has been dealt with.
+/// A frame that has been committed.
 pub struct Reception {
     pub header: Header,
     /// On the station's clock, from its first sample.
@@ -34,9 +30,9 @@ pub struct Reception {
     pub outcome: Option<Outcome>,
 }
 
-/// Whoever times or records a receiver.
+/// Whoever times, records or replays a receiver.
 pub trait Observer {
-    /// The work since the last call, or since the samples were handed over, was that of `step`.
+    /// This thread's work since the last call, or since the receiver was called, was that of `step`.
     fn finished(&mut self, _step: Step) {}
 
     /// These samples go to the receiver, after any correction.
@@ -44,9 +40,15 @@ pub trait Observer {
         Ok(())
     }
 
+    /// The loading of a frame is about to be looked for. It began so many samples after the first.
+    fn before_loading(&mut self, _feedback: &mut Reporter, _header: &Header, _start_sample: u64) -> Result<()> {
+        Ok(())
+    }
+
     fn frame(&mut self, rx: &mut RxHalf, frame: &Reception) -> Result<()>;
 }
 
+/// Over all the peers that a station has had.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct ReceiveCounts {
     pub unknown_loadings: u64,
@@ -55,39 +57,41 @@ pub struct ReceiveCounts {
     pub neighbour_frames: u64,
     /// Frames that a live receiver has heard in an earlier air format, whose sender cannot read its reports.
     pub old_format_frames: u64,
+    /// Frames that have gone to the decoders, and those of them that have come back.
+    pub submitted: u64,
+    pub committed: u64,
     pub intact: u64,
     pub damaged: u64,
     pub reports: u64,
     pub report_bits: u64,
 }
 
+/// What the commit of a frame needs to know of the moment when it came.
+struct Ticket {
+    is_of_peer: bool,
+    span: Range<u64>,
+    found_at_sample: u64,
+}
+
 pub struct RxHalf {
     pub corrector: Option<Corrector>,
     pub receiver: Receiver,
-    pub window: ReceiveWindow,
-    pub feedback: Reporter,
     pub tuner: Tuner,
-    /// Only for a recording.
-    pub audit: Option<Audit>,
+    pub peer: Peer,
     pub counts: ReceiveCounts,
-    /// That of the peer's last frame.
-    pub last_header: Option<Header>,
-    pub peer_callsign: Option<Callsign>,
     /// On virtual time, the share of a frame's length that a host would take to decode it.
     pub processing_share: f64,
     pub(super) association: Association,
-    pub(super) to_tx: Option<Filler<Message>>,
-    restarts: Restarts,
-    posted: Incoming,
-    /// Of the frame being received, if its control message has come ahead of its end.
+    pub(super) to_tx: Outbox,
+    pub(super) design: OwnedDesign,
+    /// For the frames of anyone who is not known to be the peer, which must not sway what is learnt of that.
+    visitor: PeerEstimator,
+    pool: FramePool,
+    /// One for each frame that the decoders have, the oldest first.
+    tickets: VecDeque<Ticket>,
+    /// Of the frame being received, once it has been judged.
     standing: Option<Standing>,
-    /// That of the bytes in the window.
-    session: Option<u32>,
-    /// The times that have been received, gaps and all.
-    received: Option<Range<u64>>,
-    /// The receiver's count of samples knows of no gaps: it is at `pushed`, and has run evenly since `pushed_at_gap`.
-    pushed: u64,
-    pushed_at_gap: u64,
+    clock: SampleClock,
 }
 
 impl RxHalf {
@@ -100,41 +104,42 @@ impl RxHalf {
                 Corrector::new(phy.isa, &correction.rx[..phy.rx_antennas], Receiver::USUAL_PUSH_SAMPLES)
             }),
             receiver,
-            window: ReceiveWindow::new(sink, delivery),
-            feedback: Reporter::new(design),
             tuner: Tuner::default(),
-            audit: (delivery == Delivery::AsTheyCome).then(Audit::new),
+            peer: Peer::new(design, sink, delivery),
             counts: ReceiveCounts::default(),
-            last_header: None,
-            peer_callsign: None,
             processing_share: 0.0,
             association: Association::default(),
-            to_tx: None,
-            restarts: Restarts::default(),
-            posted: Incoming::default(),
+            to_tx: Outbox::default(),
+            design: design.into(),
+            visitor: PeerEstimator::new(phy),
+            pool: FramePool::in_place(design),
+            tickets: VecDeque::with_capacity(1),
             standing: None,
-            session: None,
-            received: None,
-            pushed: 0,
-            pushed_at_gap: 0,
+            clock: SampleClock::default(),
         }
     }
 
+    /// Before any samples come, has `decoders` take the place of the caller's own thread.
+    pub fn set_decoders(&mut self, decoders: Box<dyn Decoders>) {
+        self.tickets.reserve(decoders.capacity());
+        self.pool.replace_decoders(decoders, self.design.get());
+    }
+
     pub fn received(&self) -> Range<u64> {
-        self.received.clone().unwrap_or_default()
+        self.clock.received()
     }
 
     /// How many samples have been lost, if the next block begins at `start_sample`.
     pub fn gap_before(&self, start_sample: u64) -> u64 {
-        self.received.as_ref().map_or(0, |received| start_sample.saturating_sub(received.end))
+        self.clock.received.as_ref().map_or(0, |received| start_sample.saturating_sub(received.end))
     }
 
-    /// Takes the next samples, and deals with each frame that they complete.
+    /// Takes the next samples, and each frame that they complete. Decoders on other threads may keep some of those.
     pub fn receive(&mut self, start_sample: u64, block: &Samples, observer: &mut impl Observer) -> Result<()> {
         if let gap @ 1.. = self.gap_before(start_sample) {
             self.bridge(gap, observer)?;
         }
-        self.received.get_or_insert(start_sample..start_sample).end = start_sample;
+        self.clock.jump_to(start_sample);
         for start in (0..block.len()).step_by(Receiver::USUAL_PUSH_SAMPLES) {
             let range = start..block.len().min(start + Receiver::USUAL_PUSH_SAMPLES);
             let (corrected, range) = match &mut self.corrector {
@@ -143,181 +148,223 @@ impl RxHalf {
             };
             observer.samples(corrected, range.clone())?;
             self.receiver.push(corrected, range.clone());
-            self.take_frames(range.len(), observer)?;
+            self.clock.count_pushed(range.len());
+            self.take_frames(observer)?;
         }
         self.tuner.on_samples(self.receiver.levels(), self.received().end);
-        self.window.deliver()?;
-        let (bytes, is_complete) = (self.window.bytes_delivered, self.window.is_complete());
-        let incoming = Incoming { bytes, is_complete, is_held_up: self.window.is_held_up(), restarts: self.restarts };
-        if incoming != self.posted && message::post(&self.to_tx, Kind::Progress(incoming), self.received().end, &[]) {
-            self.posted = incoming;
+        // A frame that is on its way will tell of the stream when it is committed.
+        if self.tickets.is_empty() { self.tell_progress(self.received().end) } else { Ok(()) }
+    }
+
+    /// Puts silence in place of lost samples for as long as a frame is under way, so that the rest of it keeps its time.
+    pub fn bridge(&mut self, lost_samples: u64, observer: &mut impl Observer) -> Result<()> {
+        let (count, received) = (lost_samples.min(self.receiver.samples_awaited() as u64), self.clock.received.clone());
+        self.receiver.push_silence(count as usize);
+        self.clock.count_pushed(count as usize);
+        self.take_frames(observer)?;
+        self.clock.received = received;
+        if count < lost_samples {
+            self.clock.mark_gap();
         }
         Ok(())
     }
 
     /// On a radio that does not wait, takes what the last block cost. Says whether faster loadings can still be asked for.
     pub fn mind_host(&mut self, load: HostLoad) -> bool {
-        self.feedback.rate_control.as_mut().is_some_and(|control| {
+        let Reporter { rate_control, holds_pinned, .. } = &mut self.peer.feedback;
+        rate_control.as_mut().is_some_and(|control| {
             control.throttle.add(load);
-            control.throttle.has_room() && !self.feedback.holds_pinned
+            control.throttle.has_room() && !*holds_pinned
         })
     }
 
-    /// Puts silence in place of lost samples for as long as a frame is under way, so that the rest of it keeps its time.
-    pub fn bridge(&mut self, lost_samples: u64, observer: &mut impl Observer) -> Result<()> {
-        let (count, received) = (lost_samples.min(self.receiver.samples_awaited() as u64), self.received.clone());
-        self.receiver.push_silence(count as usize);
-        self.take_frames(count as usize, observer)?;
-        self.received = received;
-        if count < lost_samples {
-            self.pushed_at_gap = self.pushed;
+    /// The whole chain: sync, estimate, detect and decode, and commit.
+    fn take_frames(&mut self, observer: &mut impl Observer) -> Result<()> {
+        while let Some(arrival) = self.synchronise(observer)? {
+            if let Some((frame, ticket)) = self.estimate(arrival, observer)? {
+                self.pool.decoders.submit(frame, &mut |step| observer.finished(step));
+                self.tickets.push_back(ticket);
+                self.counts.submitted += 1;
+            }
+            self.make_way_for(&arrival, observer)?;
         }
         Ok(())
     }
 
-    fn take_frames(&mut self, pushed: usize, observer: &mut impl Observer) -> Result<()> {
-        self.pushed += pushed as u64;
-        self.received.iter_mut().for_each(|received| received.end += pushed as u64);
-        loop {
-            let arrival = self.receiver.find_frame();
-            observer.finished(Step::Sync);
-            match arrival {
-                Some(arrival) => self.take_frame(&arrival, observer)?,
-                // A report is fresher by most of a frame for not waiting until that frame ends.
-                None if self.to_tx.is_some() => return self.take_control(None).map(|()| observer.finished(Step::Sync)),
-                None => return Ok(()),
-            }
+    /// Commits the frames that have been decoded, and waits until no more than `most_left` are on their way.
+    pub fn commit_decoded(&mut self, most_left: usize, observer: &mut impl Observer) -> Result<()> {
+        while !self.tickets.is_empty()
+            && let Some(frame) = self.pool.decoders.take(self.tickets.len() > most_left)
+            && let Some(ticket) = self.tickets.pop_front()
+        {
+            self.commit(frame, ticket, observer)?;
         }
+        Ok(())
     }
 
-    /// The chain after synchronisation: channel estimate, control section, payload, and report.
-    fn take_frame(&mut self, arrival: &Arrival, observer: &mut impl Observer) -> Result<()> {
-        let (header, span) = (arrival.header, self.span_of(arrival));
-        if self.standing.is_some() || self.association.admits(header.session, span.end) {
-            self.receiver.measure(arrival);
-            observer.finished(Step::Estimate);
-            self.take_control(Some(arrival))?;
+    /// Whether no commit can change how a frame is received, nor its own commit how a later one is.
+    ///
+    /// A commit may decide who the peer is. And where a recording is adapted to, it may replace one of its loadings.
+    fn may_overlap(&self, Header { session, .. }: &Header) -> bool {
+        let Self { peer, association, .. } = self;
+        peer.session == Some(*session)
+            && if peer.is_recording() { peer.feedback.rate_control.is_none() } else { association.is_peer(*session) }
+    }
+
+    /// Commits all that is ready, so that no report waits for more work on this frame, and all that it may not overlap.
+    fn make_way_for(&mut self, arrival: &Arrival, observer: &mut impl Observer) -> Result<()> {
+        self.commit_decoded(if self.may_overlap(&arrival.header) { usize::MAX } else { 0 }, observer)
+    }
+
+    /// The next whole frame. A report is fresher by most of a frame for being read before that frame ends.
+    fn synchronise(&mut self, observer: &mut impl Observer) -> Result<Option<Arrival>> {
+        self.commit_decoded(usize::MAX, observer)?;
+        let whole = self.receiver.find_frame(&mut self.peer.estimator);
+        observer.finished(Step::Sync);
+        let early = self.receiver.frame_with_early_control().filter(|_| self.to_tx.is_open());
+        if let Some(arrival) = whole.or(early) {
+            self.make_way_for(&arrival, observer)?;
+            if whole.is_none() {
+                self.judge(&arrival, Control::Early)?;
+            } else if arrival.header.control_symbols == 0 {
+                self.judge(&arrival, Control::Absent)?;
+            }
+            observer.finished(Step::Sync);
         }
+        Ok(whole)
+    }
+
+    /// Gives the frame with its channel and any loading that it names, unless it is a neighbour's.
+    fn estimate(
+        &mut self,
+        arrival: Arrival,
+        observer: &mut impl Observer,
+    ) -> Result<Option<(Frame<Estimated>, Ticket)>> {
+        let (header, span) = (arrival.header, self.clock.span_of(&arrival));
+        let is_admitted = match self.standing {
+            Some(standing) => standing != Standing::Neighbour,
+            None => self.association.admits(header.session, span.end),
+        };
+        let frame = is_admitted.then(|| self.estimate_and_judge(arrival, observer)).transpose()?;
         let standing = self.standing.take().unwrap_or(Standing::Neighbour);
         let is_of_peer = matches!(standing, Standing::Peer | Standing::NewPeer);
         *if is_of_peer { &mut self.counts.peer_frames } else { &mut self.counts.neighbour_frames } += 1;
+        let Some(mut frame) = frame else { return Ok(None) };
         if standing == Standing::Neighbour {
-            return Ok(());
+            self.pool.spares.push(frame.recycle());
+            return Ok(None);
         }
-        let (level_dbfs, cfo) = (-2.0 * to_db(self.receiver.channel().gain.into()), self.receiver.carrier_offset());
-        self.tuner.on_frame(span.clone(), level_dbfs, cfo);
-        let outcome = is_of_peer.then(|| self.take_payload(arrival, observer)).transpose()?;
-
-        let payload = outcome.map(|outcome| (outcome, self.window.ack(header.frame_number)));
-        self.feedback.write(self.association.id, arrival, self.receiver.channel(), payload)?;
-        if let report @ [_, ..] = &self.feedback.report[..] {
-            (self.counts.reports, self.counts.report_bits) =
-                (self.counts.reports + 1, self.counts.report_bits + 8 * report.len() as u64);
-            let kind =
-                Kind::Report { had_payload: header.payload_symbols > 0, is_of_peer, copies: self.feedback.copies };
-            let processing_samples = (self.processing_share * arrival.layout.samples() as f64) as u64;
-            message::post(&self.to_tx, kind, self.received().end + processing_samples, report);
+        let level_dbfs = -2.0 * to_db(frame.channel().gain.into());
+        self.tuner.on_frame(span.clone(), level_dbfs, frame.arrival.carrier_offset());
+        if is_of_peer {
+            observer.before_loading(&mut self.peer.feedback, &header, span.start - self.clock.received().start)?;
+            if self.peer.feedback.loading_of(&header).is_none() {
+                self.commit_decoded(0, observer)?;
+            }
+            self.peer.feedback.loading_of(&header).into_iter().for_each(|loading| frame.set_loading(loading));
         }
-        observer.finished(Step::Load);
-        let first_sample = self.received().start;
-        observer.frame(self, &Reception { header, span: span.start - first_sample..span.end - first_sample, outcome })
+        observer.finished(Step::Estimate);
+        Ok(Some((frame, Ticket { is_of_peer, span, found_at_sample: self.received().end })))
     }
 
-    /// On the station's clock.
-    fn span_of(&self, arrival: &Arrival) -> Range<u64> {
-        let start_sample = self.received().end - self.pushed + arrival.start_sample();
-        start_sample..start_sample + arrival.layout.samples() as u64
+    fn estimate_and_judge(&mut self, arrival: Arrival, observer: &mut impl Observer) -> Result<Frame<Estimated>> {
+        self.commit_decoded(self.pool.decoders.capacity() - 1, observer)?;
+        let buffers = self.pool.take_spare(self.design.get());
+        let is_known = self.peer.session.map_or(self.peer.is_recording(), |own| own == arrival.header.session);
+        let estimator = if is_known { &mut self.peer.estimator } else { &mut self.visitor };
+        let frame = self.receiver.estimate(arrival, estimator, buffers);
+        if self.standing.is_none() {
+            self.judge(&arrival, Control::Of(&frame))?;
+        }
+        Ok(frame)
     }
 
-    /// Finds whose frame it is, and passes its control message on: that of a `whole` frame, or of one under way.
-    fn take_control(&mut self, whole: Option<&Arrival>) -> Result<()> {
-        let (now_sample, pushed) = (self.received().end, self.pushed);
-        let (arrival, control) = match whole {
-            _ if self.standing.is_some() => return Ok(()),
-            Some(arrival) => (*arrival, self.receiver.control(arrival)),
-            None => match self.receiver.early_control() {
-                Some((arrival, control)) => (arrival, Some(control)),
+    /// Finds whose frame it is, and passes its control message on. One that cannot be read early is left for later.
+    fn judge(&mut self, arrival: &Arrival, control: Control) -> Result<()> {
+        let Self { receiver, peer, association, clock, .. } = self;
+        let header = arrival.header;
+        let control = match control {
+            Control::Absent => None,
+            Control::Of(frame) => receiver.control(frame),
+            Control::Early => match receiver.early_control(arrival, &mut peer.estimator) {
                 None => return Ok(()),
+                control => control,
             },
         };
-        let (header, start_sample) = (arrival.header, now_sample - pushed + arrival.start_sample());
-        let end_sample = start_sample + arrival.layout.samples() as u64;
         let is_old = header.version < Header::VERSION;
-        self.counts.old_format_frames += u64::from(is_old && self.audit.is_none());
+        self.counts.old_format_frames += u64::from(is_old && !peer.is_recording());
         let control = control.filter(|_| !is_old);
         let mac = match control {
             None if is_old || header.control_symbols == 0 => Some(MacHeader::default()),
             control => control.and_then(MacHeader::read).map(|(mac, _)| mac),
         };
         // A recording's receiver has no name to be addressed by, but a stream that replaces its own is at its start.
-        let is_another = self.session.is_some_and(|own| own != header.session);
-        let standing = match self.audit {
-            None => self.association.judge(header.session, mac, end_sample),
-            Some(_) if is_another && mac.is_none_or(|mac| mac.is_mid_stream && !mac.is_one_way) => Standing::Neighbour,
-            Some(_) => Standing::Peer,
+        let is_another = peer.session.is_some_and(|own| own != header.session);
+        let standing = match peer.is_recording() {
+            false => association.judge(header.session, mac, clock.span_of(arrival).end),
+            true if is_another && mac.is_none_or(|mac| mac.is_mid_stream && !mac.is_one_way) => Standing::Neighbour,
+            true => Standing::Peer,
         };
         if let Some(control) = control.filter(|_| standing != Standing::Neighbour) {
-            let start_sample = (arrival.start_sample() >= self.pushed_at_gap).then_some(start_sample);
-            let frame_samples = arrival.layout.samples() as u64;
+            let (start_sample, frame_samples) = (clock.certain_start_of(arrival), arrival.layout.samples() as u64);
             let kind = Kind::Control { start_sample, frame_samples, is_of_peer: standing != Standing::Caller };
-            message::post(&self.to_tx, kind, now_sample, control);
-        }
-        if let (Standing::Peer | Standing::NewPeer, Some(mac)) = (standing, mac) {
-            self.peer_callsign = mac.callsign;
-        }
-        if standing == Standing::NewPeer
-            && let Some(before) = self.session.replace(header.session)
-        {
-            // A far end that has only just met this one begins its stream again, which is no change.
-            let (crossed_bytes, pending_bytes) = self.window.unfinished_bytes();
-            if header.session != next_session(before) || crossed_bytes + pending_bytes > 0 {
-                self.restarts.add(crossed_bytes, pending_bytes);
-            }
-            self.window.restart()?;
+            self.to_tx.post_after(self.counts.submitted, kind, clock.received().end, control);
+            self.to_tx.release(self.counts.committed);
         }
         self.standing = Some(standing);
+        if standing == Standing::NewPeer {
+            peer.begin(header.session, self.design.get())?;
+        }
+        if let (Standing::Peer | Standing::NewPeer, Some(mac)) = (standing, mac) {
+            peer.callsign = mac.callsign;
+        }
         Ok(())
     }
 
-    fn take_payload(&mut self, arrival: &Arrival, observer: &mut impl Observer) -> Result<Outcome> {
-        let header = *self.last_header.insert(arrival.header);
-        let Some(loading) = self.feedback.loading_of(&header) else {
-            self.counts.unknown_loadings += 1;
-            return Ok(Outcome::default());
-        };
-        let mut outcome = Outcome { is_loading_known: true, ..Outcome::default() };
-        if header.payload_symbols == 0 {
-            return Ok(outcome);
-        }
-        self.receiver.detect(arrival, loading);
-        observer.finished(Step::Detect);
-        for slot in self.receiver.decode(arrival).chunks(header.packet_bytes) {
-            match packet::read(slot, header.version) {
-                Slot::Intact(packet) => {
-                    outcome.intact += 1;
-                    // A damaged header may pass its CRC, so only an intact packet ends a recording's stream.
-                    if let Some(audit) = &mut self.audit {
-                        let is_another = self.session.replace(header.session).is_some_and(|own| own != header.session);
-                        if is_another || audit.is_of_another_stream(&packet) {
-                            audit.restart();
-                            self.window.restart()?;
-                        }
-                        audit.count(&packet);
-                    } else {
-                        self.association.engage();
-                    }
-                    self.window.accept(packet)?;
-                }
-                Slot::Damaged => {
-                    outcome.damaged += 1;
-                    self.audit.iter_mut().for_each(Audit::count_damaged);
-                }
-                Slot::Empty => {}
+    /// The last stage, in the order of the frames: ARQ, link adaptation and the report.
+    fn commit(&mut self, frame: Frame<Decoded>, ticket: Ticket, observer: &mut impl Observer) -> Result<()> {
+        let Self { peer, counts, association, .. } = self;
+        let Ticket { is_of_peer, span, found_at_sample } = ticket;
+        let Arrival { header, layout, .. } = frame.arrival;
+        counts.committed += 1;
+        let outcome = is_of_peer.then(|| peer.take_packets(&frame, self.design.get())).transpose()?;
+        if let Some(Outcome { is_loading_known, intact, damaged }) = outcome {
+            counts.unknown_loadings += u64::from(!is_loading_known);
+            (counts.intact, counts.damaged) = (counts.intact + u64::from(intact), counts.damaged + u64::from(damaged));
+            if intact > 0 {
+                association.engage();
             }
         }
-        self.counts.intact += u64::from(outcome.intact);
-        self.counts.damaged += u64::from(outcome.damaged);
-        observer.finished(Step::Decode);
-        Ok(outcome)
+        observer.finished(Step::Deliver);
+
+        let payload = outcome.map(|outcome| (outcome, peer.window.ack(header.frame_number)));
+        peer.feedback.write(association.id, &frame.arrival, frame.channel(), payload)?;
+        if let report @ [_, ..] = &peer.feedback.report[..] {
+            (counts.reports, counts.report_bits) = (counts.reports + 1, counts.report_bits + 8 * report.len() as u64);
+            let kind =
+                Kind::Report { had_payload: header.payload_symbols > 0, is_of_peer, copies: peer.feedback.copies };
+            let processing_samples = (self.processing_share * layout.samples() as f64) as u64;
+            self.to_tx.post(kind, found_at_sample + processing_samples, report);
+        }
+        self.pool.spares.push(if is_of_peer { frame.recycle_into(&mut peer.measured) } else { frame.recycle() });
+        self.tell_progress(found_at_sample)?;
+        self.to_tx.release(self.counts.committed);
+        observer.finished(Step::Load);
+        let first_sample = self.received().start;
+        observer.frame(self, &Reception { header, span: span.start - first_sample..span.end - first_sample, outcome })
     }
+
+    fn tell_progress(&mut self, now_sample: u64) -> Result<()> {
+        self.peer.window.deliver()?;
+        self.to_tx.post_progress(self.peer.incoming(), now_sample);
+        Ok(())
+    }
+}
+
+/// Where a frame's control message is read from.
+enum Control<'a> {
+    Absent,
+    /// The start of a frame that is still coming.
+    Early,
+    Of(&'a Frame<Estimated>),
 }

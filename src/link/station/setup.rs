@@ -1,7 +1,5 @@
 //! What a runner tells a station of its circumstances.
 
-use std::path::Path;
-
 use crate::link::duplex::Timing;
 use crate::link::settings::{Design, Role};
 use crate::phy::Header;
@@ -21,9 +19,9 @@ pub struct Setup<'a> {
     /// `A`, `B`, or `Loopback` for a station that hears itself.
     pub role: Role,
     pub far_end: FarEnd,
-    /// The files that it carries, by the names that messages give them.
-    pub send: Option<&'a Path>,
-    pub receive: Option<&'a Path>,
+    /// Whether the stream that it sends is a file, and whether it keeps the one that it receives as a file.
+    pub sends_file: bool,
+    pub keeps_file: bool,
     /// Must differ from the last run's, if the far end may still remember that.
     pub nonce: u32,
     /// Of the feedback that is dropped on purpose.
@@ -33,7 +31,16 @@ pub struct Setup<'a> {
 impl<'a> Setup<'a> {
     /// With no files, and with the far end in the same process.
     pub fn new(design: Design<'a>, timing: Timing, role: Role, seed: u64) -> Self {
-        Self { design, timing, role, far_end: FarEnd::InProcess, send: None, receive: None, nonce: seed as u32, seed }
+        Self {
+            design,
+            timing,
+            role,
+            far_end: FarEnd::InProcess,
+            sends_file: false,
+            keeps_file: false,
+            nonce: seed as u32,
+            seed,
+        }
     }
 
     pub(super) fn session(&self) -> u32 {

@@ -6,7 +6,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::framer::Framer;
 use super::message::{Incoming, Kind, Message, USUAL_MESSAGE_BYTES};
 use super::setup::{FarEnd, Setup};
-use super::transfer::Transfer;
+use super::transfer::{Transfer, TransferStatus};
 use crate::base::queue::Drainer;
 use crate::base::{Result, Samples};
 use crate::link::duplex::{Schedule, Sent, TxOpportunity};
@@ -119,6 +119,10 @@ impl TxHalf {
         self.now_sample
     }
 
+    pub fn status(&self) -> TransferStatus {
+        self.transfer.status(&self.framer)
+    }
+
     /// Whether its files have crossed, or have been given up.
     pub fn is_over(&self) -> bool {
         self.transfer.is_over(&self.schedule, self.now_sample)
@@ -149,7 +153,10 @@ impl TxHalf {
             mac.slots.into_iter().for_each(|slots| self.schedule.on_slots(slots, start_sample, is_of_peer));
         }
         self.on_far_report(report)?;
-        if is_of_peer { self.transfer.on_mac_header(mac, &self.framer, self.now_sample) } else { Ok(()) }
+        if is_of_peer {
+            self.transfer.on_mac_header(mac, &self.framer, self.now_sample);
+        }
+        Ok(())
     }
 
     /// Follows a report that has reached this end, unless it is to be lost on purpose.

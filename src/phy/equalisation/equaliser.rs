@@ -5,17 +5,17 @@ use std::ops::Range;
 use super::blind;
 use super::demapper::demap_block;
 use super::evm::EvmMeter;
+use super::soft_bits::SoftBits;
 use crate::base::MAX_ANTENNAS;
-use crate::base::lanes::{Column, Complexes, LaneLayout, Matrices, Reals};
+use crate::base::lanes::{Column, LaneLayout, Matrices, Reals};
 use crate::base::simd::*;
 use crate::mimo::matrix::{self, Shape};
-use crate::mimo::{Detection, Detector, JointCoding, JointDecoder, Path, Scheme};
+use crate::mimo::{Detection, Detector, JointCoding, Path};
 use crate::phy::estimation::csi::ChannelEstimate;
 use crate::phy::fft::Spectrum;
 use crate::phy::frame::interleaver::SLACK_BYTES;
 use crate::phy::frame::interleaver::planes::Cursors;
 use crate::phy::frame::mapping::{BlockMapping, Mapping};
-use crate::phy::settings::Settings;
 use crate::qam::Ruler;
 
 /// Filters are planned again before the channel's drift from them averages this share of the noise.
@@ -44,64 +44,37 @@ pub struct Equaliser {
     channel: Box<Matrices>,
     scratch: Box<[Matrices; 2]>,
     blind_rotation: Box<Matrices>,
-    /// LLRs, held as bytes.
-    llrs: Vec<u8>,
-    /// The same before they are put back in order, if they were spread in time.
+    /// LLRs before they are put back in order, if they were spread in time.
     spread_llrs: Vec<u8>,
-    /// What takes the place of LLRs for a scheme that detects as it decodes.
-    pub joint_decoder: Option<Box<dyn JointDecoder>>,
-    /// The section's last equalised symbols, for each block and layer.
-    pub last_symbols: Vec<Column<Complexes>>,
-    /// The SINR of each of those.
+    /// The SINR of the last equalised symbols, for each block and layer.
     snrs: Vec<Column<Reals>>,
-    /// Of the last section, if anyone wants it.
-    pub evm: Option<EvmMeter>,
 }
 
 impl Equaliser {
-    pub fn new(settings: &Settings, lanes: LaneLayout, scheme: Option<Scheme>) -> Self {
-        let joint = scheme.and_then(|scheme| scheme.rules().joint.as_ref());
+    /// With room for a section of so many bits that is spread in time.
+    pub fn new(isa: Isa, lanes: LaneLayout, spread_bits: usize) -> Self {
         Self {
-            isa: settings.isa,
+            isa,
             lines: vec![Default::default(); lanes.blocks],
             detectors: vec![Detector::default(); lanes.blocks],
             rulers: Vec::with_capacity(lanes.blocks),
             channel: Box::default(),
             scratch: Box::default(),
             blind_rotation: Box::default(),
-            llrs: vec![u8::MAX; settings.usual_coded_bits()],
-            spread_llrs: Vec::with_capacity(settings.usual_coded_bits()),
-            joint_decoder: joint
-                .map(|joint| (joint.decoder)(settings.usual_frame_samples(), settings.usual_coded_bits())),
-            last_symbols: vec![Column::default(); lanes.blocks],
+            spread_llrs: Vec::with_capacity(spread_bits),
             snrs: vec![Column::default(); lanes.blocks],
-            evm: None,
         }
     }
 
-    /// The LLRs of the last section, as bytes, with [`SLACK_BYTES`] or more after them.
-    pub fn llrs(&self) -> &[u8] {
-        &self.llrs
-    }
-
-    /// The first `used` LLRs of a section that held `room`, with the repeats that filled it added in.
-    pub fn combined_llrs(&mut self, used: usize, room: usize) -> &[i8] {
-        let llrs: &mut [i8] = bytemuck::cast_slice_mut(&mut self.llrs);
-        for bit in (used..room).rev() {
-            llrs[bit - used] = llrs[bit - used].saturating_add(llrs[bit]).max(-i8::MAX);
-        }
-        &llrs[..used]
-    }
-
-    pub fn equalise(&mut self, section: &Section) {
+    pub fn equalise(&mut self, section: &Section, out: &mut SoftBits) {
         let Section { mapping, estimate, .. } = *section;
         let (slots, stride_bits) = mapping.stride;
         let codewords = section.symbols.len() / slots;
-        if self.llrs.len() < codewords * stride_bits + SLACK_BYTES {
-            self.llrs.resize(codewords * stride_bits + SLACK_BYTES, 0);
+        if out.llrs.len() < codewords * stride_bits + SLACK_BYTES {
+            out.llrs.resize(codewords * stride_bits + SLACK_BYTES, 0);
         }
         self.precode_line(section);
-        self.evm.iter_mut().for_each(EvmMeter::clear);
+        out.evm.iter_mut().for_each(EvmMeter::clear);
 
         let drift = estimate.motion.map_or(0.0, |motion| motion.drift).max(1e-9);
         let between_plans = (((12.0 * DRIFT_BUDGET / drift).sqrt() as usize) / slots).max(1);
@@ -118,14 +91,14 @@ impl Equaliser {
                 } else if !std::mem::replace(&mut is_planned, true) {
                     self.plan(section, start + held.start * slots..start + held.end * slots, false);
                 }
-                self.detect(section, symbols.start, mapping.cursors(section.symbols.len(), codeword));
+                self.detect(section, symbols.start, mapping.cursors(section.symbols.len(), codeword), out);
             }
         }
         if mapping.is_spread_in_time() {
-            self.spread_llrs.resize(self.llrs.len(), 0);
-            std::mem::swap(&mut self.llrs, &mut self.spread_llrs);
+            self.spread_llrs.resize(out.llrs.len(), 0);
+            std::mem::swap(&mut out.llrs, &mut self.spread_llrs);
             for (coded, sent) in mapping.time_interleaver(section.symbols.len()) {
-                self.llrs[coded].copy_from_slice(&self.spread_llrs[sent]);
+                out.llrs[coded].copy_from_slice(&self.spread_llrs[sent]);
             }
         }
     }
@@ -180,28 +153,34 @@ impl Equaliser {
     }
 
     /// Detects the codeword that begins at `symbol`, whose LLRs begin at the `cursors`.
-    fn detect(&mut self, section: &Section, symbol: usize, cursors: Cursors) {
+    fn detect(&mut self, section: &Section, symbol: usize, cursors: Cursors, out: &mut SoftBits) {
         let spatial = section.mapping.spatial();
         if let Some(joint) = &spatial.rules().joint {
-            return self.filter_for(joint, section, symbol);
+            return self.filter_for(joint, section, symbol, out);
         }
         match spatial.layers {
             _ if section.mapping.stride.0 > 1 => {
-                vectorised!(self.isa, simd => self.combine(simd, section, symbol, cursors))
+                vectorised!(self.isa, simd => self.combine(simd, section, symbol, cursors, out))
             }
-            1 => self.separate::<1>(section, symbol, cursors),
-            2 => self.separate::<2>(section, symbol, cursors),
-            3 => self.separate::<3>(section, symbol, cursors),
-            _ => self.separate::<4>(section, symbol, cursors),
+            1 => self.separate::<1>(section, symbol, cursors, out),
+            2 => self.separate::<2>(section, symbol, cursors, out),
+            3 => self.separate::<3>(section, symbol, cursors, out),
+            _ => self.separate::<4>(section, symbol, cursors, out),
         }
-        if let Some(evm) = &mut self.evm {
-            evm.add(self.isa, section.mapping, &self.last_symbols);
+        if let Some(evm) = &mut out.evm {
+            evm.add(self.isa, section.mapping, &out.last_symbols);
         }
     }
 
-    fn separate<const LAYERS: usize>(&mut self, section: &Section, symbol: usize, cursors: Cursors) {
-        if self.rulers.is_empty() || self.evm.is_some() || symbol + 1 == section.symbols.end {
-            let blocks = self.detectors.iter().zip(&mut self.last_symbols).zip(&mut self.snrs);
+    fn separate<const LAYERS: usize>(
+        &mut self,
+        section: &Section,
+        symbol: usize,
+        cursors: Cursors,
+        out: &mut SoftBits,
+    ) {
+        if self.rulers.is_empty() || out.evm.is_some() || symbol + 1 == section.symbols.end {
+            let blocks = self.detectors.iter().zip(&mut out.last_symbols).zip(&mut self.snrs);
             vectorised!(self.isa, simd => for (index, ((detector, kept_symbols), kept_snrs)) in blocks.enumerate() {
                 let (symbols, snrs) = detector.separate::<_, LAYERS>(simd, section.spectrum.block(symbol, index));
                 for layer in 0..LAYERS {
@@ -213,14 +192,14 @@ impl Equaliser {
         if self.rulers.is_empty() {
             // A loop of its own is short enough for the processor to overlap one block with the next.
             return vectorised!(self.isa, simd => {
-                let (llrs, mut cursors, is_shaped) = (&mut self.llrs[..], cursors, section.mapping.loading.is_shaped);
-                for ((block, symbols), snrs) in section.mapping.blocks.iter().zip(&self.last_symbols).zip(&self.snrs) {
+                let (llrs, mut cursors, is_shaped) = (&mut out.llrs[..], cursors, section.mapping.loading.is_shaped);
+                for ((block, symbols), snrs) in section.mapping.blocks.iter().zip(&out.last_symbols).zip(&self.snrs) {
                     demap_block::<_, LAYERS>(simd, block, is_shaped, symbols, snrs, llrs, &mut cursors);
                 }
             });
         }
         vectorised!(self.isa, simd => {
-            let (llrs, mut cursors) = (&mut self.llrs[..], cursors);
+            let (llrs, mut cursors) = (&mut out.llrs[..], cursors);
             let (blocks, detectors) = (&section.mapping.blocks[..self.rulers.len()], &self.detectors[..self.rulers.len()]);
             for (index, rulers) in self.rulers.iter().enumerate() {
                 let received = section.spectrum.block(symbol, index);
@@ -233,12 +212,19 @@ impl Equaliser {
     }
 
     #[inline(always)]
-    fn combine<S: Simd>(&mut self, simd: S, section: &Section, symbol: usize, mut cursors: Cursors) {
+    fn combine<S: Simd>(
+        &mut self,
+        simd: S,
+        section: &Section,
+        symbol: usize,
+        mut cursors: Cursors,
+        out: &mut SoftBits,
+    ) {
         let Some(code) = section.mapping.spatial().block_code() else { return };
         for (index, (detector, block)) in self.detectors.iter().zip(&section.mapping.blocks).enumerate() {
             let received = (symbol..symbol + code.slots.len()).map(|symbol| section.spectrum.block(symbol, index));
             let (symbols, snr) = detector.combine(simd, received, code);
-            let (kept, snrs) = (&mut self.last_symbols[index], &mut self.snrs[index]);
+            let (kept, snrs) = (&mut out.last_symbols[index], &mut self.snrs[index]);
             snrs[0].store(snr);
             for &symbol in &symbols[..code.symbols] {
                 kept[0].store(symbol);
@@ -248,7 +234,7 @@ impl Equaliser {
                     section.mapping.loading.is_shaped,
                     kept,
                     snrs,
-                    &mut self.llrs,
+                    &mut out.llrs,
                     &mut cursors,
                 );
             }
@@ -256,12 +242,12 @@ impl Equaliser {
     }
 
     /// Runs only the linear filters, and leaves the rest to the scheme's own decoder.
-    fn filter_for(&mut self, joint: &JointCoding, section: &Section, symbol: usize) {
-        vectorised!(self.isa, simd => for (block, (detector, kept)) in self.detectors.iter().zip(&mut self.last_symbols).enumerate() {
+    fn filter_for(&mut self, joint: &JointCoding, section: &Section, symbol: usize, out: &mut SoftBits) {
+        vectorised!(self.isa, simd => for (block, (detector, kept)) in self.detectors.iter().zip(&mut out.last_symbols).enumerate() {
             let outputs = detector.filtered::<_, MAX_ANTENNAS>(simd, section.spectrum.block(symbol, block));
             kept.iter_mut().zip(outputs).for_each(#[inline(always)] |(kept, output)| kept.store(output));
         });
-        let decoder = self.joint_decoder.get_or_insert_with(|| (joint.decoder)(0, 0));
-        decoder.keep(symbol - section.symbols.start, section.mapping.lanes, &self.detectors, &self.last_symbols);
+        let decoder = out.joint_decoder.get_or_insert_with(|| (joint.decoder)(0, 0));
+        decoder.keep(symbol - section.symbols.start, section.mapping.lanes, &self.detectors, &out.last_symbols);
     }
 }

@@ -4,3 +4,4 @@ mod blind;
 mod demapper;
 pub mod equaliser;
 pub mod evm;
+pub mod soft_bits;

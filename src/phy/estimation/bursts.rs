@@ -38,8 +38,6 @@ pub struct BurstFinder {
     interpolation: Vec<Reals>,
     /// The power of each pilot's residual, for each symbol and dimension.
     powers: Vec<Column<Reals>>,
-    /// For each symbol of the last frame. Empty if none was looked for.
-    pub hits: Vec<Option<Excess>>,
 }
 
 impl BurstFinder {
@@ -54,16 +52,10 @@ impl BurstFinder {
                 ((tone - pilots[above - 1]) as f32 / (pilots[above] - pilots[above - 1]) as f32).clamp(0.0, 1.0);
             (interpolation[above - 1].0[lane], interpolation[above].0[lane]) = (1.0 - share, share);
         }
-        let symbols = settings.usual_symbols();
-        Self {
-            isa: settings.isa,
-            interpolation,
-            powers: Vec::with_capacity(symbols),
-            hits: Vec::with_capacity(symbols),
-        }
+        Self { isa: settings.isa, interpolation, powers: Vec::with_capacity(settings.usual_symbols()) }
     }
 
-    /// If it `is_wary`, even symbols whose pilots show nothing are searched for loud sub-bands.
+    /// Writes the `hits` of each symbol. If it `is_wary`, even symbols whose pilots show nothing are searched for loud sub-bands.
     pub fn find(
         &mut self,
         grid: &Grid,
@@ -71,6 +63,7 @@ impl BurstFinder {
         pilots: &PhaseFit,
         channel: &ChannelEstimate,
         is_wary: bool,
+        hits: &mut Vec<Option<Excess>>,
     ) {
         let (antennas, pilot_block) = (spectrum.antennas, grid.lanes.blocks);
         let mut steady = channel.variances[pilot_block];
@@ -93,8 +86,8 @@ impl BurstFinder {
                 steady.store(steady.load(simd).max(quiet * ((spectrum.symbols - pilots.hits) as f32).recip()));
             }
         });
-        self.hits.clear();
-        self.hits.extend(self.powers.iter().map(|powers| {
+        hits.clear();
+        hits.extend(self.powers.iter().map(|powers| {
             let mut hit = None;
             for dimension in 0..antennas {
                 if let Some(excess) = interpolate(&self.interpolation, &powers[dimension], &steady[dimension]) {
@@ -104,21 +97,28 @@ impl BurstFinder {
             hit
         }));
         for section in [layout.control(), layout.payload()] {
-            self.add_loud_bands(spectrum, channel, section, is_wary);
+            self.add_loud_bands(spectrum, channel, section, is_wary, hits);
         }
     }
 
     /// Raises the excess of the sub-bands that have far more energy than in the quiet symbols of their `section`.
-    fn add_loud_bands(&mut self, spectrum: &Spectrum, channel: &ChannelEstimate, section: Range<usize>, is_wary: bool) {
-        let quiet = section.clone().filter(|&symbol| self.hits[symbol].is_none()).take(QUIET_SYMBOLS);
+    fn add_loud_bands(
+        &self,
+        spectrum: &Spectrum,
+        channel: &ChannelEstimate,
+        section: Range<usize>,
+        is_wary: bool,
+        hits: &mut [Option<Excess>],
+    ) {
+        let quiet = section.clone().filter(|&symbol| hits[symbol].is_none()).take(QUIET_SYMBOLS);
         let count = quiet.clone().count();
-        if count < 2 || !is_wary && self.hits[section.clone()].iter().all(Option::is_none) {
+        if count < 2 || !is_wary && hits[section.clone()].iter().all(Option::is_none) {
             return;
         }
         let mut usual = Column::default();
         quiet.for_each(|symbol| add_energy(self.isa, spectrum, channel, symbol, (count as f32).recip(), &mut usual));
         let scatter = ((1.0 + 1.0 / count as f32) / channel.lanes.blocks as f32).sqrt();
-        for (symbol, hit) in section.clone().zip(&mut self.hits[section]) {
+        for (symbol, hit) in section.clone().zip(&mut hits[section]) {
             if hit.is_none() && !is_wary {
                 continue;
             }

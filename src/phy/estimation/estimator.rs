@@ -1,6 +1,6 @@
 //! Chooses how a frame's channel is estimated: plain LS with smoothing, unless there is interference.
 
-use super::bursts::BurstFinder;
+use super::bursts::{BurstFinder, Excess};
 use super::csi::{ChannelEstimate, Interference};
 use super::defence::Defender;
 use super::delay_basis::DelayBasis;
@@ -18,7 +18,7 @@ pub struct ChannelEstimator {
     basis: DelayBasis,
     plain: LsEstimator,
     whitened: WhitenedEstimator,
-    pub bursts: BurstFinder,
+    bursts: BurstFinder,
     defender: Defender,
     pub delay_spread: DelaySpread,
 }
@@ -67,7 +67,7 @@ impl ChannelEstimator {
         frame: (&Spectrum, Layout),
         pilots: &PhaseFit,
         ici_share: f32,
-        out: &mut ChannelEstimate,
+        (out, hits): (&mut ChannelEstimate, &mut Vec<Option<Excess>>),
     ) {
         if out.is_rotated {
             self.whitened.commit()
@@ -75,10 +75,10 @@ impl ChannelEstimator {
             self.plain.commit()
         }
         if pilots.hits > 0 || out.is_rotated {
-            self.bursts.find(grid, frame, pilots, out, self.defender.is_wary());
+            self.bursts.find(grid, frame, pilots, out, self.defender.is_wary(), hits);
         }
         let is_hit = frame.1.trainings().any(|symbol| pilots.symbols[symbol].is_hit);
         self.delay_spread.learn(grid, frame, is_hit, out);
-        self.defender.plan(&self.bursts.hits, frame.1, ici_share * out.snr, out);
+        self.defender.plan(hits, frame.1, ici_share * out.snr, out);
     }
 }

@@ -39,8 +39,10 @@ pub struct Mapping {
 pub struct RobustMappings([Mapping; 4]);
 
 impl RobustMappings {
+    pub const MOST_BITS: u8 = 6;
+
     pub fn new(grid: &Grid, tx_antennas: usize) -> Self {
-        Self([1, 2, 4, 6].map(|bits| Mapping::robust(grid, tx_antennas, bits)))
+        Self([1, 2, 4, Self::MOST_BITS].map(|bits| Mapping::robust(grid, tx_antennas, bits)))
     }
 
     pub fn of(&self, bits: u8) -> &Mapping {

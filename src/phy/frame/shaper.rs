@@ -7,27 +7,19 @@ use std::ops::Range;
 use super::mapping::Mapping;
 use crate::base::simd::Isa;
 use crate::coding::shaping::{Class, ShapedBlock};
-use crate::coding::{Coding, Encoder};
+use crate::coding::{Decoder, Encoder, MAX_CODEWORD_BITS};
 
 pub struct Shaper {
     isa: Isa,
     matched: Vec<u8>,
-    /// The coded bits or their LLRs, in the order of the codewords.
+    /// The coded bits of one codeword, or their LLRs.
     coded: Vec<u8>,
 }
 
 impl Shaper {
     pub fn new(isa: Isa, usual_coded_bits: usize) -> Self {
         ShapedBlock::prepare();
-        Self { isa, matched: Vec::with_capacity(usual_coded_bits / 8), coded: vec![0; usual_coded_bits] }
-    }
-
-    /// The coded bits and the matched bytes of a block.
-    fn buffers(&mut self, coding: Coding, block: ShapedBlock) -> (&mut [u8], &mut [u8]) {
-        let bits = coding.coded_bits(block.matched_bytes());
-        self.matched.resize(block.matched_bytes(), 0);
-        self.coded.resize(bits.max(self.coded.len()), 0);
-        (&mut self.coded[..bits], &mut self.matched)
+        Self { isa, matched: Vec::with_capacity(usual_coded_bits / 8), coded: vec![0; MAX_CODEWORD_BITS] }
     }
 
     /// Fills the `streams` of so many `symbols`.
@@ -40,7 +32,8 @@ impl Shaper {
         streams: &mut [u8],
     ) {
         let (isa, coding, block) = (self.isa, mapping.loading.coding, mapping.shaped_block(symbols));
-        let (coded, matched) = self.buffers(coding, block);
+        let Self { coded, matched, .. } = self;
+        matched.resize(block.matched_bytes(), 0);
         block.match_payload(isa, payload, matched);
         let mut rests = mapping.streams(symbols);
         // A codeword is a block too, and so each is dealt out while it is still in the cache.
@@ -56,27 +49,25 @@ impl Shaper {
         }
     }
 
-    /// The reverse, from LLRs, with a function that will `decode` a block.
-    /// Unless that `wants_all` at once, it is given a codeword at a time.
+    /// The reverse, from LLRs.
     pub fn decode(
         &mut self,
         mapping: &Mapping,
         symbols: usize,
         streams: &[u8],
-        (mut decode, wants_all): (impl FnMut(Coding, &[i8], &mut [u8]), bool),
+        decoder: &mut Decoder,
         payload: &mut [u8],
     ) {
         let (isa, coding, block) = (self.isa, mapping.loading.coding, mapping.shaped_block(symbols));
-        let (llrs, matched) = self.buffers(coding, block);
-        let (mut rests, mut first_byte, mut gathered) = (mapping.streams(symbols), 0, 0..llrs.len());
+        let Self { coded: llrs, matched, .. } = self;
+        matched.resize(block.matched_bytes(), 0);
+        let mut rests = mapping.streams(symbols);
         for (bytes, places) in block.places() {
+            let mut bits = 0..llrs.len();
             for (place, rest) in places.iter().zip(&mut rests) {
-                llrs[advance(&mut gathered, place.len())].copy_from_slice(&streams[advance(rest, place.len())]);
+                llrs[advance(&mut bits, place.len())].copy_from_slice(&streams[advance(rest, place.len())]);
             }
-            if !wants_all || bytes.end == matched.len() {
-                decode(coding, bytemuck::cast_slice(&llrs[..gathered.start]), &mut matched[first_byte..bytes.end]);
-                (first_byte, gathered.start) = (bytes.end, 0);
-            }
+            decoder.decode(coding, bytemuck::cast_slice(&llrs[..bits.start]), &mut matched[bytes]);
         }
         block.unmatch(isa, matched, payload);
     }

@@ -1,7 +1,7 @@
 //! The runner on a radio's clock: one station of two, or with role `loopback` one that hears itself.
 //!
 //! Three threads. The reader only moves samples, so that the radio never waits for a frame to be decoded. The RX
-//! thread and the TX thread each run a half of the station. A thread that ends ends the others. Only the reader calls the
+//! thread and the TX thread each run a half of the station, and the RX thread may have decoders. A thread that ends ends the others. Only the reader calls the
 //! driver, and it is left behind if that holds it.
 
 mod reader;
@@ -18,6 +18,7 @@ use tx_thread::TxThread;
 
 use super::link_receiver::LinkReceiver;
 use super::monitor::Reporter;
+use super::narrator::Narrator;
 use super::run::{Ending, Run, join};
 use super::snapshot::Snapshot;
 use super::socket::FeedbackSocket;
@@ -53,10 +54,12 @@ pub fn run(flowgraph: &Flowgraph, run: Run, reporter: &Reporter) -> Result<Endin
         false => FarEnd::InProcess,
     };
     // A restart must look new to the far end whatever the seed. The system's entropy keys every `RandomState`.
-    let (nonce, traffic::Files { send, receive }) = (RandomState::new().hash_one(()) as u32, run.files);
-    let setup = Setup { far_end, send, receive, nonce, ..Setup::new(flowgraph.design(), timing, role, run.seed) };
+    let nonce = RandomState::new().hash_one(()) as u32;
+    let (sends_file, keeps_file) = (run.files.send.is_some(), run.files.receive.is_some());
+    let setup =
+        Setup { far_end, sends_file, keeps_file, nonce, ..Setup::new(flowgraph.design(), timing, role, run.seed) };
     let Station { mut tx, mut rx } = Station::new(setup, source, sink);
-    held.inspect(|held| rx.feedback.hold(held.number, &held.loading));
+    held.inspect(|held| rx.peer.feedback.hold(held.number, &held.loading));
     tx.side_channel = side_channel;
     if is_mute {
         tx.schedule.end_sample = 0;
@@ -90,8 +93,9 @@ pub fn run(flowgraph: &Flowgraph, run: Run, reporter: &Reporter) -> Result<Endin
     };
     let ((post_outcome, read), readers_clock) = (crossbeam_channel::bounded(1), clock.clone());
     let reading = health::spawn("radio-reader", move || reader.run(&readers_clock, post_outcome))?;
+    let mut narrator = Narrator::new(run.files, role, tx.status());
     let (received, (status, sent)) = std::thread::scope(|scope| {
-        let sending = scope.spawn(|| tx_thread.run(&mut tx, &clock, reporter));
+        let sending = scope.spawn(|| tx_thread.run((&mut tx, &mut narrator), &clock, reporter));
         let receiving = scope
             .spawn(|| rx_thread.run(blocks, statuses, (ask_tuning, step_gain), (&clock, waits_for_host), reporter));
         let received = receiving.join();
@@ -104,6 +108,7 @@ pub fn run(flowgraph: &Flowgraph, run: Run, reporter: &Reporter) -> Result<Endin
     health.wait_for(reading);
     rx_thread.status = status;
     rx_thread.describe(&mut last);
-    last.notes.extend(tx.transfer.notes());
-    Ok(Ending::new(last, read.and(sent).and(received).and(tx.transfer.verdict(&tx.framer, finished))))
+    last.notes.extend(narrator.notes());
+    let verdict = if far_end == FarEnd::InProcess { finished } else { narrator.verdict(finished) };
+    Ok(Ending::new(last, read.and(sent).and(received).and(verdict)))
 }

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant, SystemTime};
 
-use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
+use crossbeam_channel::{Receiver, Sender, select_biased};
 
 use super::reader::{Block, Clock, SWAMPED_BACKLOG};
 use super::tx_thread::Status;
@@ -25,6 +25,8 @@ pub struct RxThread {
     pub receiver: LinkReceiver,
     pub status: Status,
     pulse: Pulse,
+    /// The time that has gone to commits since the last block.
+    committing: Duration,
     events: RadioEvents,
     role: Role,
     far_end: FarEnd,
@@ -36,6 +38,7 @@ impl RxThread {
             receiver,
             status: Status::default(),
             pulse: Pulse::default(),
+            committing: Duration::ZERO,
             events: RadioEvents::default(),
             role,
             far_end,
@@ -52,7 +55,7 @@ impl RxThread {
         reporter: &Reporter,
     ) -> Result<()> {
         let (mut cadence, sample_rate_hz) = (Cadence::new(), self.receiver.sample_rate_hz);
-        while let Some(block) = self.next_block(&blocks, clock, waits_for_host) {
+        while let Some(block) = self.next_block(&blocks, clock, waits_for_host)? {
             // By the wall clock, since time that goes to other threads is lost to this one too.
             let (began, air_s) = (Instant::now(), (block.samples.len() as f64 / sample_rate_hz) as f32);
             match reporter.next_command() {
@@ -74,25 +77,34 @@ impl RxThread {
                 reporter.publish(|snapshot| self.describe(snapshot));
             }
             if !waits_for_host {
-                let backlog = blocks.backlog();
-                let can_cope =
-                    self.receiver.rx.mind_host(HostLoad { air_s, busy_s: began.elapsed().as_secs_f32(), backlog });
+                let (backlog, busy) = (blocks.backlog(), began.elapsed() + std::mem::take(&mut self.committing));
+                let can_cope = self.receiver.rx.mind_host(HostLoad { air_s, busy_s: busy.as_secs_f32(), backlog });
                 clock.is_swamped.store(!can_cope && backlog > SWAMPED_BACKLOG, Relaxed);
             }
         }
         Ok(())
     }
 
-    /// A reader that a driver holds cannot drop its queue, so the clock tells of the end too.
-    fn next_block(&mut self, blocks: &Drainer<Block>, clock: &Clock, waits_for_host: bool) -> Option<Block> {
+    /// Meanwhile it commits each frame as soon as it has been decoded.
+    fn next_block(&mut self, blocks: &Drainer<Block>, clock: &Clock, waits_for_host: bool) -> Result<Option<Block>> {
         loop {
-            match blocks.filled.recv_timeout(END_POLL) {
-                Err(RecvTimeoutError::Timeout) if !clock.has_ended.load(Relaxed) => {}
-                block => return block.ok(),
-            }
-            if !waits_for_host {
-                // A radio's silence is no fault of the host's.
-                self.pulse = Pulse::default();
+            select_biased! {
+                recv(self.receiver.doorbell) -> _ => {
+                    let began = Instant::now();
+                    self.receiver.commit()?;
+                    self.committing += began.elapsed();
+                }
+                recv(blocks.filled) -> block => return Ok(block.ok()),
+                default(END_POLL) => {
+                    // A reader that a driver holds cannot drop its queue, so the clock tells of the end too.
+                    if clock.has_ended.load(Relaxed) {
+                        return Ok(None);
+                    }
+                    if !waits_for_host {
+                        // A radio's silence is no fault of the host's.
+                        self.pulse = Pulse::default();
+                    }
+                }
             }
         }
     }

@@ -10,6 +10,7 @@ use super::reader::Clock;
 use crate::base::{Result, Samples};
 use crate::link::{SendCounts, TxHalf};
 use crate::pipeline::monitor::Reporter;
+use crate::pipeline::narrator::Narrator;
 use crate::pipeline::stopwatch::Stopwatch;
 use crate::radio::health::{Health, PATIENCE};
 use crate::radio::{self, Gain, RadioEvents, TxChain};
@@ -44,7 +45,7 @@ pub struct TxThread {
 
 impl TxThread {
     /// However this ends, the chain is dropped with it, which stops transmission.
-    pub fn run(mut self, tx: &mut TxHalf, clock: &Clock, reporter: &Reporter) -> (Status, Result<()>) {
+    pub fn run(mut self, tx: (&mut TxHalf, &mut Narrator), clock: &Clock, reporter: &Reporter) -> (Status, Result<()>) {
         if !self.waits_for_host {
             radio::ask_for_priority();
         }
@@ -56,7 +57,13 @@ impl TxThread {
         (status, outcome)
     }
 
-    fn keep_sending(&mut self, tx: &mut TxHalf, clock: &Clock, reporter: &Reporter, status: &mut Status) -> Result<()> {
+    fn keep_sending(
+        &mut self,
+        (tx, narrator): (&mut TxHalf, &mut Narrator),
+        clock: &Clock,
+        reporter: &Reporter,
+        status: &mut Status,
+    ) -> Result<()> {
         let (mut wait, mut standstill) = (STOP_POLL, Standstill::new());
         while !tx.is_over()
             && self.ticks.recv_timeout(wait) != Err(RecvTimeoutError::Disconnected)
@@ -81,7 +88,8 @@ impl TxThread {
             }
             tx.schedule.mind_lateness(status.events.late_bursts, now_sample);
             tx.is_swamped = clock.is_swamped.load(Relaxed);
-            tx.advance(now_sample, u64::MAX)?;
+            let advanced = tx.advance(now_sample, u64::MAX);
+            narrator.follow(tx.status()).and(advanced)?;
             let opportunity = if tx.is_over() { None } else { tx.next_burst()? };
             if let Some(opportunity) = opportunity {
                 let mut stopwatch = Stopwatch::start();

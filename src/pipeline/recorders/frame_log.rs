@@ -57,7 +57,7 @@ impl FrameLog {
         Ok(Self { writer: Some((filler, thread)), true_channel: None, waits_for_disk: true, frames_dropped: 0 })
     }
 
-    /// Logs a frame of the peer's that `rx` has just dealt with.
+    /// Logs a frame of the peer's that `rx` has just committed.
     pub fn add(&mut self, rx: &mut RxHalf, frame: &Reception) -> Result<()> {
         let Some((queue, thread)) = self.writer.as_ref().filter(|_| frame.outcome.is_some()) else { return Ok(()) };
         if !self.waits_for_disk && queue.empty.is_empty() && !thread.is_finished() {

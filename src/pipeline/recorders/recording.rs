@@ -5,8 +5,7 @@ use std::path::Path;
 use std::thread::JoinHandle;
 use std::time::SystemTime;
 
-use crossbeam_channel::{Receiver, Sender, bounded};
-
+use crate::base::queue::{self, Drainer, Filler};
 use crate::base::staged_file::StagedFile;
 use crate::base::{Complex32, Error, Result, Samples};
 use crate::flowgraph::{self, Flowgraph};
@@ -58,8 +57,7 @@ struct Files {
 pub struct Recorder {
     filling: Chunk,
     /// `None` once the writer has been waited for.
-    writer: Option<(Sender<Chunk>, JoinHandle<Result<Files>>)>,
-    spares: Receiver<Chunk>,
+    writer: Option<(Filler<Chunk>, JoinHandle<Result<Files>>)>,
     waits_for_disk: bool,
     /// When the first sample was taken. Virtual time has no date.
     pub began: Option<SystemTime>,
@@ -77,11 +75,10 @@ impl Recorder {
             reports: Vec::with_capacity(REPORT_BYTES),
         };
         let chunks = QUEUE_BYTES / (antennas * CHUNK_SAMPLES * size_of::<Complex32>());
-        let ((to_writer, full), (written, spares)) = (bounded(chunks + 1), bounded(chunks + 1));
-        (0..chunks).for_each(|_| _ = written.send(chunk()));
-        let thread = std::thread::Builder::new().name("recorder".into()).spawn(move || files.write(full, written));
+        let (filler, drainer) = queue::of(chunks, chunk);
+        let thread = std::thread::Builder::new().name("recorder".into()).spawn(move || files.write(drainer));
         let thread = thread.map_err(|cause| Error::Failed(format!("radio.record: cannot start a thread: {cause}")))?;
-        Ok(Self { filling: chunk(), writer: Some((to_writer, thread)), spares, waits_for_disk: true, began: None })
+        Ok(Self { filling: chunk(), writer: Some((filler, thread)), waits_for_disk: true, began: None })
     }
 
     /// For a radio whose clock does not wait: samples that the disk is too slow for are dropped, and marked as a gap.
@@ -135,19 +132,19 @@ impl Recorder {
     }
 
     fn hand_over(&mut self) -> Result<()> {
+        let Some((queue, thread)) = &self.writer else { return self.wait_for_writer().map(drop) };
         // Dropping goes on until half the queue is free, as one long gap costs fewer frames than many short ones.
-        let wanted = if self.filling.dropped_samples > 0 { self.spares.capacity().unwrap_or(0) / 2 } else { 1 };
-        let is_writing = self.writer.as_ref().is_some_and(|(_, thread)| !thread.is_finished());
-        if !self.waits_for_disk && is_writing && self.spares.len() < wanted {
+        let wanted = if self.filling.dropped_samples > 0 { queue.empty.capacity().unwrap_or(0) / 2 } else { 1 };
+        if !self.waits_for_disk && !thread.is_finished() && queue.empty.len() < wanted {
             let Chunk { lost_samples, dropped_samples, samples, .. } = &mut self.filling;
             *lost_samples += samples.len() as u64;
             *dropped_samples += samples.len() as u64;
             samples.clear();
             return Ok(());
         }
-        let sent = self.spares.recv().ok().zip(self.writer.as_ref()).is_some_and(|(spare, (to_writer, _))| {
+        let sent = queue.empty.recv().is_ok_and(|spare| {
             let next = Chunk { tuning: self.filling.tuning, ..spare };
-            to_writer.send(std::mem::replace(&mut self.filling, next)).is_ok()
+            queue.filled.send(std::mem::replace(&mut self.filling, next)).is_ok()
         });
         // The writer stops early only for an error.
         if sent { Ok(()) } else { self.wait_for_writer().map(drop) }
@@ -155,8 +152,8 @@ impl Recorder {
 
     fn wait_for_writer(&mut self) -> Result<Files> {
         let gone = || Error::Failed("radio.record: the recording has failed".into());
-        let (to_writer, thread) = self.writer.take().ok_or_else(gone)?;
-        drop(to_writer);
+        let (queue, thread) = self.writer.take().ok_or_else(gone)?;
+        drop(queue);
         thread.join().map_err(|_| gone())?
     }
 }
@@ -182,9 +179,9 @@ impl Files {
         Ok(Self { samples, reports })
     }
 
-    fn write(mut self, full: Receiver<Chunk>, written: Sender<Chunk>) -> Result<Self> {
+    fn write(mut self, chunks: Drainer<Chunk>) -> Result<Self> {
         let mut dropped_samples = 0;
-        for mut chunk in full {
+        for mut chunk in &chunks.filled {
             if dropped_samples == 0 && chunk.dropped_samples > 0 {
                 tracing::warn!(
                     "radio.record: the disk is too slow, so the recording has gaps. The link is not affected"
@@ -197,7 +194,7 @@ impl Files {
             self.reports.write_all(&chunk.reports)?;
             chunk.samples.clear();
             chunk.reports.clear();
-            written.send(chunk).ok();
+            chunks.recycle(chunk);
         }
         if dropped_samples > 0 {
             tracing::warn!("radio.record: {dropped_samples} samples were dropped in all, and are marked as gaps");

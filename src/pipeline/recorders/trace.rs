@@ -118,13 +118,12 @@ impl TraceRecorder {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::mimo;
 
     #[test]
     fn a_long_run_is_thinned_evenly_within_its_memory() {
         let (folder, phy) = (tempfile::tempdir().unwrap(), phy::Settings::default());
         let mut recorder = TraceRecorder::create(&folder.path().join("room.npy"), &phy).unwrap();
-        let mut channel = phy::Receiver::new(&phy, &mimo::Settings::default()).channel().clone();
+        let mut channel = phy::Measurement::new(&phy).channel;
         channel.tx_antennas = 2;
         channel.motion = Some(phy::Motion { span_symbols: 9.0, relative_change: 0.0, standard_error: 0.0, drift: 0.0 });
         (0..12_000).for_each(|frame| recorder.offer(frame * 40_000, &channel));

@@ -7,13 +7,12 @@
 //! | `pair` | two with a radio's lead and a host's processing time | a block |
 //!
 //! Parcels go round the stages. A lone station has one more than its feedback's delay in frames, so its run is the
-//! same on three threads as on one.
+//! same on any number of threads.
 
 use std::collections::VecDeque;
 
-use crossbeam_channel::bounded;
-
 use super::stages::{Air, Parcel, Progress, Receivers, Transmitters};
+use super::threads::{self, repeat};
 use super::timeline::Timeline;
 use crate::base::{Result, Samples};
 use crate::channel::{self, Dimensions, Emulator, Model};
@@ -24,7 +23,7 @@ use crate::pipeline::link_receiver::LinkReceiver;
 use crate::pipeline::monitor::{Command, Reporter};
 use crate::pipeline::pace::{Cadence, Pace};
 use crate::pipeline::recorders::Probe;
-use crate::pipeline::run::{Ending, Run, join};
+use crate::pipeline::run::{Ending, Run};
 use crate::pipeline::snapshot::Snapshot;
 use crate::pipeline::socket::FeedbackSocket;
 use crate::radio;
@@ -55,7 +54,7 @@ impl Link {
         let station = |role, (tx_antennas, rx_antennas), seed, source, sink| {
             let phy = phy::Settings { tx_antennas, rx_antennas, ..phy.clone() };
             let setup = Setup::new(Design { phy: &phy, ..flowgraph.design() }, timing, role, seed);
-            Station::new(Setup { send: run.files.send.filter(|_| role != Role::B), ..setup }, source, sink)
+            Station::new(Setup { sends_file: run.files.send.is_some() && role != Role::B, ..setup }, source, sink)
         };
         let held = run.read_loading(flowgraph)?;
         let open = |seed| traffic::open(&flowgraph.traffic, run.files, link.role, Waiting::ForDisk, seed);
@@ -74,7 +73,7 @@ impl Link {
                 if is_pattern { open(!run.seed)? } else { (Box::new(Nothing), Box::new(Nothing)) };
             let mut a = station(Role::A, (forward.0, reverse.1), run.seed, source, back.1);
             let mut b = station(Role::B, (reverse.0, forward.1), !run.seed, back.0, sink);
-            a.rx.feedback.rate_control.take_if(|_| !is_pair);
+            a.rx.peer.feedback.rate_control.take_if(|_| !is_pair);
             b.tx.framer.expects_answers = is_pair;
             // Like stations in two processes, a pair send no payload until each has heard the other.
             for tx in [&mut a.tx, &mut b.tx] {
@@ -94,7 +93,7 @@ impl Link {
         let timelines = antennas.iter().map(|&(tx, _)| Timeline::new(tx, capacity / if is_alone { 2 } else { 1 }));
         let receivers = rxs.into_iter().zip([flowgraph.one_run.clone(), OneRun::default()]).map(|(mut rx, one_run)| {
             rx.processing_share = if is_pair { (phy.sample_rate_hz / HOST_SAMPLES_PER_S).min(1.0) } else { 0.0 };
-            held.iter().for_each(|held| rx.feedback.hold(held.number, &held.loading));
+            held.iter().for_each(|held| rx.peer.feedback.hold(held.number, &held.loading));
             let mut receiver = LinkReceiver::new(rx, flowgraph, &one_run)?;
             if is_pair {
                 receiver.control_radio(radio::emulated_gain(&flowgraph.radio_request(run.seed)), flowgraph);
@@ -137,7 +136,8 @@ impl Link {
 
     /// The last stage of that step.
     pub fn receive(&mut self) -> Result<()> {
-        self.receivers.work(&mut self.parcels[0])
+        self.receivers.work(&mut self.parcels[0])?;
+        self.receivers.settle()
     }
 
     /// That of the present step.
@@ -171,16 +171,21 @@ impl Link {
             parcel.progress.is_falling_behind = !is_fast && pace.wait_for(seconds(parcel));
             Ok(true)
         };
-        let mut receive = |parcel: &mut Parcel| {
+        let mut receive = |receivers: &mut Receivers, parcel: &mut Parcel| {
             receivers.work(parcel)?;
             if cadence.is_due(seconds(parcel)) {
+                receivers.settle()?;
                 reporter.publish(|snapshot| receivers.describe(snapshot));
             }
-            Ok(true)
+            Ok(())
         };
         let outcome = match parcels.make_contiguous() {
-            [parcel] => repeat(|| Ok(transmit(parcel)? && carry(parcel)? && receive(parcel)?)),
-            _ => run_on_threads(parcels, [&mut transmit, &mut carry, &mut receive]),
+            [parcel] => repeat(|| {
+                Ok(transmit(parcel)?
+                    && carry(parcel)?
+                    && receive(receivers, parcel).and(receivers.settle()).map(|()| true)?)
+            }),
+            _ => threads::run(parcels, [&mut transmit, &mut carry], receivers, receive),
         };
         self.end(outcome)
     }
@@ -192,7 +197,7 @@ impl Link {
         // No report may have come on the last packets, or on any. Once all have been on the air, their receiver knows.
         for ((tx, timeline), receiver) in transmitters.halves.iter_mut().zip(&receivers.halves) {
             if timeline.pending_samples() == 0 || timeline.now_sample >= transmitters.end_sample {
-                tx.framer.window.count_first_tries(&receiver.rx.window.ack(0), u64::MAX);
+                tx.framer.window.count_first_tries(&receiver.rx.peer.window.ack(0), u64::MAX);
             }
         }
         let finished = receivers.halves[0].finish();
@@ -201,31 +206,6 @@ impl Link {
         receivers.describe(&mut last);
         Ending::new(last, outcome.and(flushed).and(settled).and(finished))
     }
-}
-
-fn repeat(mut step: impl FnMut() -> Result<bool>) -> Result<()> {
-    while step()? {}
-    Ok(())
-}
-
-type Stage<'a> = &'a mut (dyn FnMut(&mut Parcel) -> Result<bool> + Send);
-
-/// A stage that ends drops its queues, and so ends the others once they have done what was sent.
-fn run_on_threads(parcels: &mut VecDeque<Parcel>, stages: [Stage; 3]) -> Result<()> {
-    let [(to_first, first), (to_second, second), (to_third, third)] = [(); 3].map(|()| bounded(parcels.len()));
-    parcels.drain(..).for_each(|parcel| _ = to_first.send(parcel));
-    let queues = [(first, to_second), (second, to_third), (third, to_first)];
-    std::thread::scope(|scope| {
-        let threads = Vec::from_iter(stages.into_iter().zip(queues).map(|(work, (from, to))| {
-            scope.spawn(move || {
-                repeat(|| {
-                    let Ok(mut parcel) = from.recv() else { return Ok(false) };
-                    Ok(work(&mut parcel)?.then(|| to.send(parcel).ok()).is_some())
-                })
-            })
-        }));
-        threads.into_iter().map(join).fold(Ok(()), Result::and)
-    })
 }
 
 /// A pair's stations are alike. Otherwise each end replies on the antennas that it listens on, as far as a trace can.

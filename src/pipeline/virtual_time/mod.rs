@@ -2,6 +2,7 @@
 
 mod link;
 mod stages;
+mod threads;
 mod timeline;
 
 pub use link::Link;

@@ -139,10 +139,17 @@ pub struct Receivers {
 }
 
 impl Receivers {
+    /// Takes the samples of a parcel. Decoders on other threads may not have finished its frames when this returns.
     pub fn work(&mut self, Parcel { received, command, progress, true_channel, .. }: &mut Parcel) -> Result<()> {
         let end_sample = self.halves[0].rx.received().end + received[0].len() as u64;
-        if let Some((log, probe)) = self.halves[0].log.frame_log.as_mut().zip(true_channel.as_ref()) {
-            log.true_channel.get_or_insert_default().add(end_sample, probe);
+        if let Some(probe) = true_channel {
+            // A frame is logged with the channel as it was known when that frame came.
+            self.settle()?;
+            self.halves[0]
+                .log
+                .frame_log
+                .iter_mut()
+                .for_each(|log| log.true_channel.get_or_insert_default().add(end_sample, probe));
         }
         for (index, receiver) in self.halves.iter_mut().enumerate() {
             command
@@ -155,6 +162,10 @@ impl Receivers {
         }
         self.progress = *progress;
         Ok(())
+    }
+
+    pub fn settle(&mut self) -> Result<()> {
+        self.halves.iter_mut().try_for_each(LinkReceiver::settle)
     }
 
     pub fn describe(&mut self, snapshot: &mut Snapshot) {

@@ -1,10 +1,10 @@
 use std::net::UdpSocket;
 
 use super::*;
+use crate::traffic::chunks::{self, CHUNK_BYTES, CHUNKS};
 use crate::traffic::datagram::{Deframer, HEADER_BYTES, Kind, header};
 use crate::traffic::delay_limit::DelayLimit;
 use crate::traffic::fair_queue::FairQueue;
-use crate::traffic::queue::{self, CHUNK_BYTES, CHUNKS};
 
 fn framed(kind: Kind, datagram: &[u8]) -> Vec<u8> {
     [&header(kind, datagram.len() as u16), datagram].concat()
@@ -93,7 +93,7 @@ fn other_traffic_is_never_taken_for_datagrams() {
 
 #[test]
 fn a_full_queue_drops_whole_messages() {
-    let (producer, consumer) = queue::new();
+    let (producer, consumer) = chunks::queue();
     assert!((1..CHUNKS).all(|_| producer.push(b"a", 0)));
     assert!(!producer.push(&[b'b'; CHUNK_BYTES + 1], 0) && producer.push(b"c", 0) && !producer.push(b"d", 0));
     let mut out = Vec::new();
@@ -104,7 +104,7 @@ fn a_full_queue_drops_whole_messages() {
 
 #[test]
 fn a_sparse_flow_passes_bulk_ones_which_share_alike_and_alone_are_dropped() {
-    let ((producer, consumer), now) = (queue::new(), Instant::now());
+    let ((producer, consumer), now) = (chunks::queue(), Instant::now());
     let mut queue = FairQueue::new(consumer, Duration::from_secs(3600));
     assert!((0..900).all(|_| producer.push(&[1; 3000], 1)) && (0..200).all(|_| producer.push(&[2; 500], 2)));
     let mut out = vec![0; 60_000];

@@ -7,7 +7,7 @@ use tonefill::internals::Samples;
 use tonefill::internals::channel::Emulator;
 use tonefill::internals::flowgraph::Flowgraph;
 use tonefill::internals::link::{FarEnd, HostLoad, Setup, Station, Timing};
-use tonefill::internals::pipeline::Timeline;
+use tonefill::internals::pipeline::{Narrator, Timeline};
 use tonefill::internals::traffic::{self, Files, Waiting};
 
 use crate::support::{Folder, random_bytes};
@@ -45,9 +45,10 @@ impl Host {
         while self.owed_s < air_s
             && let Some((start_sample, block)) = self.waiting.pop_front()
         {
-            let before = station.rx.window.bytes_delivered;
+            let before = station.rx.peer.window.bytes_delivered;
             station.rx.receive(start_sample, &block, &mut Vec::new()).unwrap();
-            let busy_s = self.fixed_share * air_s + self.byte_s * (station.rx.window.bytes_delivered - before) as f32;
+            let busy_s =
+                self.fixed_share * air_s + self.byte_s * (station.rx.peer.window.bytes_delivered - before) as f32;
             station.rx.mind_host(HostLoad {
                 air_s,
                 busy_s,
@@ -66,6 +67,7 @@ pub struct End {
     pub is_deaf: bool,
     /// Once its run is over.
     pub outcome: Option<Result<Option<String>>>,
+    narrator: Narrator,
     is_a: bool,
     timeline: Timeline,
     emulator: Emulator,
@@ -100,9 +102,12 @@ impl Room {
             traffic::open(&flowgraph.traffic, files, flowgraph.link.role, Waiting::Always, self.seed).unwrap();
         let timing = Timing::of_radio(&flowgraph.phy, Timing::emulated_lead(RATE_HZ, flowgraph.radio.lead_s), 0.0);
         let setup = Setup::new(flowgraph.design(), timing, flowgraph.link.role, self.seed);
-        let setup = Setup { far_end: FarEnd::Remote, send: files.send, receive: files.receive, ..setup };
+        let setup =
+            Setup { far_end: FarEnd::Remote, sends_file: send.is_some(), keeps_file: receive.is_some(), ..setup };
+        let station = Station::new(setup, source, sink);
         self.ends.push(End {
-            station: Station::new(setup, source, sink),
+            narrator: Narrator::new(files, flowgraph.link.role, station.tx.status()),
+            station,
             host: Host::default(),
             is_behind_wall: false,
             is_deaf: false,
@@ -121,7 +126,7 @@ impl Room {
     }
 
     pub fn delivered(&self, end: usize) -> u64 {
-        self.ends[end].station.rx.window.bytes_delivered
+        self.ends[end].station.rx.peer.window.bytes_delivered
     }
 
     pub fn run(&mut self, seconds: f64) {
@@ -132,7 +137,7 @@ impl Room {
     #[track_caller]
     pub fn outcome(&mut self, end: usize) -> (u8, String) {
         for _ in 0..20 * RATE_HZ as usize / BLOCK_SAMPLES {
-            let notes = String::from_iter(self.ends[end].station.tx.transfer.notes());
+            let notes = String::from_iter(self.ends[end].narrator.notes());
             match &self.ends[end].outcome {
                 Some(Ok(note)) => return (0, notes + note.as_deref().unwrap_or_default()),
                 Some(Err(error)) => return (error.exit_status(), notes + &error.to_string()),
@@ -150,9 +155,9 @@ impl Room {
     fn step(&mut self) {
         for end in self.ends.iter_mut().filter(|end| end.outcome.is_none()) {
             let Station { tx, rx } = &mut end.station;
-            let advanced = tx.advance(end.timeline.now_sample, u64::MAX);
+            let advanced = tx.advance(end.timeline.now_sample, u64::MAX).and(end.narrator.follow(tx.status()));
             if advanced.is_err() || tx.is_over() {
-                end.outcome = Some(advanced.and(tx.transfer.verdict(&tx.framer, rx.window.finish())));
+                end.outcome = Some(advanced.and(end.narrator.verdict(rx.peer.window.finish())));
             }
             while let Some(opportunity) = tx.next_burst().unwrap() {
                 tx.make_burst(opportunity, end.timeline.seek(opportunity.start_sample)).unwrap();

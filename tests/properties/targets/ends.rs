@@ -67,6 +67,6 @@ impl Ends {
     pub fn exchange(&mut self, damage: impl FnOnce(&mut Samples)) {
         damage(self.send());
         self.0.receive().ok();
-        self.rx().describe_cells(&mut Vec::new());
+        self.rx().peer.describe_cells(&mut Vec::new());
     }
 }

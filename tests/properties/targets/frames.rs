@@ -62,7 +62,7 @@ pub fn run(input: &[u8]) {
             ends.exchange(|_| {});
         }
         let mut header = any_header(&mut choices);
-        if let Some(issued) = ends.rx().feedback.issued().filter(|_| choices.flag()) {
+        if let Some(issued) = ends.rx().peer.feedback.issued().filter(|_| choices.flag()) {
             (header.coding, header.tx_antennas) = (issued.coding, issued.spatial.tx_antennas);
         }
         ends.receive(0, &forge(&mut choices, &flowgraph, &header));

@@ -9,7 +9,7 @@ pub fn examples() -> Vec<Vec<u8>> {
         let flowgraph = flowgraph(keys);
         let mut ends = Ends::new(&flowgraph);
         ends.exchange(|_| {});
-        LoadingFile::new(ends.rx().feedback.issued().unwrap().clone(), flowgraph.phy.profile.fft_size())
+        LoadingFile::new(ends.rx().peer.feedback.issued().unwrap().clone(), flowgraph.phy.profile.fft_size())
             .to_json()
             .into_bytes()
     };
@@ -25,7 +25,7 @@ pub fn run(input: &[u8]) {
     let Some(link) = links.find(|link| link.phy.profile.data_tones().len() == file.data_tones()) else { return };
     let mut ends = Ends::new(&link);
     ends.tx().framer.use_loading(file.number, &file.loading);
-    ends.rx().feedback.pin(file.number, &file.loading);
+    ends.rx().peer.feedback.pin(file.number, &file.loading);
     ends.exchange(|_| {});
     ends.send();
 }

@@ -10,8 +10,8 @@ pub fn examples() -> Vec<Vec<u8>> {
         let (mut ends, mut input) = (Ends::new(&flowgraph(keys)), vec![index as u8]);
         for _ in 0..3 {
             ends.exchange(|_| {});
-            input.extend((ends.rx().feedback.report.len() as u16).to_le_bytes());
-            input.extend(&ends.rx().feedback.report);
+            input.extend((ends.rx().peer.feedback.report.len() as u16).to_le_bytes());
+            input.extend(&ends.rx().peer.feedback.report);
         }
         input
     };

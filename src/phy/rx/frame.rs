@@ -1,0 +1,143 @@
+//! A received frame as a value. It owns all that the stages have made of it, and its type says how far it has come.
+
+use std::marker::PhantomData;
+use std::mem::swap;
+
+use crate::base::lanes::{Column, Complexes, Reals};
+use crate::loading::Loading;
+use crate::mimo;
+use crate::phy::acquisition::Arrival;
+use crate::phy::equalisation::evm::EvmMeter;
+use crate::phy::equalisation::soft_bits::SoftBits;
+use crate::phy::estimation::csi::ChannelEstimate;
+use crate::phy::fft::Spectrum;
+use crate::phy::frame::grid::Grid;
+use crate::phy::frame::mapping::Mapping;
+use crate::phy::settings::Settings;
+
+/// It has its tones, and their channel.
+pub enum Estimated {}
+/// It has its payload's LLRs too.
+pub enum Detected {}
+/// It has its payload's bytes too.
+pub enum Decoded {}
+
+pub struct Frame<Stage> {
+    pub arrival: Arrival,
+    /// Until it is known, the frame passes the later stages untouched.
+    is_loading_known: bool,
+    pub(super) buffers: Box<FrameBuffers>,
+    stage: PhantomData<Stage>,
+}
+
+/// The memory of one frame. It is used again and again, and nothing that it held affects the next frame.
+pub struct FrameBuffers {
+    pub(super) spectrum: Spectrum,
+    pub(super) channel: ChannelEstimate,
+    pub(super) clock_offset_ppm: f64,
+    /// For each symbol, the noise that a burst added to each dimension. It is empty if none was looked for.
+    pub(super) hits: Vec<Option<Column<Reals>>>,
+    pub(super) loading: Loading,
+    pub(super) mapping: Mapping,
+    pub(super) soft_bits: SoftBits,
+    pub(super) bytes: Vec<u8>,
+}
+
+impl FrameBuffers {
+    pub fn new(settings: &Settings, mimo: &mimo::Settings) -> Box<Self> {
+        let grid = Grid::new(&settings.profile);
+        let mapping = || Mapping::robust(&grid, settings.tx_antennas, 2);
+        let mut soft_bits = SoftBits::new(grid.lanes, settings.usual_coded_bits());
+        let joint = mimo.scheme.and_then(|scheme| scheme.rules().joint.as_ref());
+        soft_bits.joint_decoder =
+            joint.map(|joint| (joint.decoder)(settings.usual_frame_samples(), settings.usual_coded_bits()));
+        Box::new(Self {
+            spectrum: Spectrum::new(settings, &grid),
+            channel: ChannelEstimate::new(settings.isa, grid.lanes, settings.rx_antennas),
+            clock_offset_ppm: 0.0,
+            hits: Vec::with_capacity(settings.usual_symbols()),
+            loading: mapping().loading,
+            mapping: mapping(),
+            soft_bits,
+            bytes: Vec::with_capacity(settings.usual_coded_bits() / 8),
+        })
+    }
+}
+
+/// What is kept of a transmitter's frames for those who watch the link.
+pub struct Measurement {
+    /// These three are of the last frame. The CFO is a share of the sample rate.
+    pub channel: ChannelEstimate,
+    pub carrier_offset: f64,
+    pub clock_offset_ppm: f64,
+    /// Of the last payload: its last equalised symbols, for each block and layer, and its EVM if that was measured.
+    pub symbols: Vec<Column<Complexes>>,
+    pub evm: Option<EvmMeter>,
+}
+
+impl Measurement {
+    pub fn new(settings: &Settings) -> Self {
+        let lanes = Grid::new(&settings.profile).lanes;
+        Self {
+            channel: ChannelEstimate::new(settings.isa, lanes, settings.rx_antennas),
+            carrier_offset: 0.0,
+            clock_offset_ppm: 0.0,
+            symbols: vec![Column::default(); lanes.blocks],
+            evm: None,
+        }
+    }
+}
+
+impl<Stage> Frame<Stage> {
+    pub fn channel(&self) -> &ChannelEstimate {
+        &self.buffers.channel
+    }
+
+    pub fn is_loading_known(&self) -> bool {
+        self.is_loading_known
+    }
+
+    /// Whether it has a payload that can be decoded.
+    pub(super) fn has_payload(&self) -> bool {
+        self.is_loading_known && self.arrival.header.payload_symbols > 0
+    }
+
+    pub fn recycle(self) -> Box<FrameBuffers> {
+        self.buffers
+    }
+
+    pub(super) fn into_stage<Next>(self) -> Frame<Next> {
+        let Self { arrival, is_loading_known, buffers, .. } = self;
+        Frame { arrival, is_loading_known, buffers, stage: PhantomData }
+    }
+}
+
+impl Frame<Estimated> {
+    pub(super) fn new(arrival: Arrival, buffers: Box<FrameBuffers>) -> Self {
+        Self { arrival, is_loading_known: false, buffers, stage: PhantomData }
+    }
+
+    /// Its payload was sent with `loading`, from as many antennas as the header says.
+    pub fn set_loading(&mut self, loading: &Loading) {
+        self.buffers.loading.copy_from(loading);
+        self.is_loading_known = true;
+    }
+}
+
+impl Frame<Decoded> {
+    /// The decoder's best guess. It is empty if there was no payload, or if its loading is unknown.
+    pub fn payload(&self) -> &[u8] {
+        &self.buffers.bytes
+    }
+
+    /// Ends the frame, and moves what it measured to `kept`.
+    pub fn recycle_into(mut self, kept: &mut Measurement) -> Box<FrameBuffers> {
+        swap(&mut kept.channel, &mut self.buffers.channel);
+        (kept.carrier_offset, kept.clock_offset_ppm) = (self.arrival.carrier_offset(), self.buffers.clock_offset_ppm);
+        if self.has_payload() {
+            swap(&mut kept.symbols, &mut self.buffers.soft_bits.last_symbols);
+            swap(&mut kept.evm, &mut self.buffers.soft_bits.evm);
+        }
+        self.recycle()
+    }
+}
