@@ -43,27 +43,30 @@ impl Isa {
 }
 
 /// Evaluates `$body` with `$simd` bound to the token of `$isa`, and that set's features enabled.
+///
+/// Each use has a function of its own, so that a profile shows it under the name of the function around it.
 macro_rules! vectorised {
-    ($isa:expr, $simd:pat => $body:expr) => {
+    ($isa:expr, $simd:pat => $body:expr) => {{
+        #[fearless_simd_macros::simd]
+        #[inline(always)]
+        fn kernel<S: fearless_simd::Simd, R>(simd: S, body: impl FnOnce(S) -> R) -> R {
+            body(simd)
+        }
         match $isa {
             #[cfg(target_arch = "x86_64")]
-            $crate::base::simd::Isa::Avx512(token) => $crate::base::simd::vectorised!(@with token, $simd => $body),
+            $crate::base::simd::Isa::Avx512(token) => kernel(token, #[inline(always)] |$simd| $body),
             #[cfg(target_arch = "x86_64")]
-            $crate::base::simd::Isa::Avx2(token) => $crate::base::simd::vectorised!(@with token, $simd => $body),
+            $crate::base::simd::Isa::Avx2(token) => kernel(token, #[inline(always)] |$simd| $body),
             #[cfg(target_arch = "x86_64")]
             $crate::base::simd::Isa::Portable => {
                 let token = fearless_simd::Level::baseline().as_sse2().expect("x86-64 includes SSE2");
-                $crate::base::simd::vectorised!(@with token, $simd => $body)
+                kernel(token, #[inline(always)] |$simd| $body)
             }
             #[cfg(not(target_arch = "x86_64"))]
             $crate::base::simd::Isa::Portable => {
-                fearless_simd::dispatch!(fearless_simd::Level::baseline(), $simd => $body)
+                fearless_simd::dispatch!(fearless_simd::Level::baseline(), token => kernel(token, #[inline(always)] |$simd| $body))
             }
         }
-    };
-    (@with $token:ident, $simd:pat => $body:expr) => {{
-        let $simd = $token;
-        fearless_simd::Simd::vectorize($token, #[inline(always)] || $body)
     }};
 }
 pub(crate) use vectorised;
