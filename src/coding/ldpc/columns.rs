@@ -85,7 +85,7 @@ impl Columns {
         }
         views.iter().for_each(
             #[inline(always)]
-            |view| self.wrap(view),
+            |view| self.repeat_from(view, self.rows.min(MAX_ROWS), 0),
         );
     }
 
@@ -108,10 +108,18 @@ impl Columns {
         self.values[usize::from(view.start)..][..MAX_STRIPS * STRIP_ROWS].as_chunks_mut().0
     }
 
+    /// The last strip has repeated the first rows already, so one aligned store adds the rest. An unaligned one is slow.
     #[inline(always)]
     pub fn wrap(&mut self, view: &View) {
+        let end = self.strips().min(MAX_STRIPS) * STRIP_ROWS;
+        self.repeat_from(view, end, end.wrapping_sub(self.rows) % STRIP_ROWS);
+    }
+
+    /// Stores the strip from `row` again at a `place` past the last row.
+    #[inline(always)]
+    fn repeat_from(&mut self, view: &View, place: usize, row: usize) {
         let start = usize::from(view.start);
-        self.values.copy_within(start..start + STRIP_ROWS, start + self.rows.min(MAX_ROWS));
+        self.values.copy_within(start + row..start + row + STRIP_ROWS, start + place);
     }
 
     /// The XOR of one strip of several columns.

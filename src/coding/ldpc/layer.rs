@@ -1,7 +1,7 @@
 //! One layer of the schedule, a group of strips at a time: variable-to-check messages, then check-to-variable.
 
 use super::check_node::{CheckToVariable, VariableToCheck};
-use super::columns::{Columns, StoredStrip, Strip, View};
+use super::columns::{Columns, MAX_STRIPS, StoredStrip, Strip, View};
 use crate::base::simd::*;
 
 const MAX_GROUP: usize = 4;
@@ -72,16 +72,22 @@ impl Layer<'_> {
         let (pairs, odd) = self.views.as_chunks::<2>();
         let messages = &mut self.messages[first * self.views.len()..][..group::<S>() * self.views.len()];
         let (of_pairs, of_odd) = messages.split_at_mut(2 * group::<S>() * pairs.len());
-        for ([a, b], messages) in pairs.iter().zip(of_pairs.chunks_exact_mut(2 * group::<S>())) {
-            for index in 0..group::<S>() {
-                let a = take_back::<S, IS_FIRST>(posteriors.read(simd, a, first + index), &mut messages[index]);
-                let b = take_back::<S, IS_FIRST>(
-                    posteriors.read(simd, b, first + index),
-                    &mut messages[group::<S>() + index],
-                );
-                to_checks[index].add_pair(a, b);
-            }
-        }
+        for_each_block(
+            pairs,
+            of_pairs,
+            2 * group::<S>(),
+            #[inline(always)]
+            |[a, b], messages| {
+                for index in 0..group::<S>() {
+                    let a = take_back::<S, IS_FIRST>(posteriors.read(simd, a, first + index), &mut messages[index]);
+                    let b = take_back::<S, IS_FIRST>(
+                        posteriors.read(simd, b, first + index),
+                        &mut messages[group::<S>() + index],
+                    );
+                    to_checks[index].add_pair(a, b);
+                }
+            },
+        );
         if let [view] = odd {
             for (index, message) in of_odd[..group::<S>()].iter_mut().enumerate() {
                 to_checks[index].add(take_back::<S, IS_FIRST>(posteriors.read(simd, view, first + index), message));
@@ -101,20 +107,48 @@ impl Layer<'_> {
         first: usize,
         to_variables: [CheckToVariable<S>; MAX_GROUP],
     ) {
-        for (view, messages) in
-            self.views.iter().zip(self.messages[first * self.views.len()..].chunks_exact_mut(group::<S>()))
-        {
-            let column = &mut posteriors.strips_mut(view)[first..][..group::<S>()];
-            for (index, message) in messages.iter_mut().enumerate() {
-                let extrinsic = message.load(simd);
-                let answer = to_variables[index].to(extrinsic);
-                let updated = extrinsic.saturating_add(answer);
-                // Late in the decoding, only what was really added is taken back. More would wear a saturated posterior
-                // away, and leave an error floor near 1e-4.
-                message.store(if IS_LATE { updated - extrinsic } else { answer });
-                updated.store_array(&mut column[index]);
-            }
+        let messages = &mut self.messages[first * self.views.len()..][..group::<S>() * self.views.len()];
+        for_each_block(
+            self.views,
+            messages,
+            group::<S>(),
+            #[inline(always)]
+            |view, messages| {
+                let column = &mut posteriors.strips_mut(view)[first % MAX_STRIPS..][..group::<S>()];
+                for (index, message) in messages.iter_mut().enumerate() {
+                    let extrinsic = message.load(simd);
+                    let answer = to_variables[index].to(extrinsic);
+                    let updated = extrinsic.saturating_add(answer);
+                    // Late in the decoding, only what was really added is taken back. More would wear a saturated posterior
+                    // away, and leave an error floor near 1e-4.
+                    message.store(if IS_LATE { updated - extrinsic } else { answer });
+                    updated.store_array(&mut column[index]);
+                }
+            },
+        );
+    }
+}
+
+/// Visits each of the `blocks` with its `count` messages.
+///
+/// Unrolled to [`MAX_GROUP`] strips at a time, since with fewer the loop's own steps take a tenth of the time.
+#[inline(always)]
+fn for_each_block<Block>(
+    blocks: &[Block],
+    messages: &mut [StoredStrip],
+    count: usize,
+    mut visit: impl FnMut(&Block, &mut [StoredStrip]),
+) {
+    let together = (MAX_GROUP / count).max(1);
+    let (blocks, mut messages) = (blocks.chunks_exact(together), messages.chunks_exact_mut(together * count));
+    let rest = blocks.remainder();
+    for (blocks, messages) in blocks.zip(&mut messages) {
+        for (block, messages) in blocks.iter().zip(messages.chunks_exact_mut(count)) {
+            visit(block, messages);
         }
+    }
+    for (block, messages) in rest.iter().zip(messages.into_remainder().chunks_exact_mut(count)) {
+        visit(block, messages);
     }
 }
 
