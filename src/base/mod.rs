@@ -6,6 +6,7 @@ pub mod file_uses;
 pub mod lanes;
 pub mod queue;
 pub mod range_set;
+pub mod reused;
 mod samples;
 pub mod simd;
 pub mod staged_file;

@@ -42,6 +42,24 @@ impl Isa {
     }
 }
 
+/// The unit in which memory comes into the cache.
+const CACHE_LINE_BYTES: usize = 64;
+
+/// Asks for as much memory as `like` takes, from so many bytes after it, to be brought into the cache.
+///
+/// A frame outgrows the second-level cache, and the processor's own prefetcher starts again at every page.
+#[inline(always)]
+pub fn prefetch<T: ?Sized>(like: &T, ahead_bytes: usize) {
+    let start = std::ptr::from_ref(like).cast::<i8>().wrapping_add(ahead_bytes);
+    for _line in (0..size_of_val(like).div_ceil(CACHE_LINE_BYTES)).map(|it| start.wrapping_add(it * CACHE_LINE_BYTES)) {
+        // SAFETY: every x86-64 has SSE, and a prefetch reads nothing, so any address will do.
+        #[cfg(target_arch = "x86_64")]
+        unsafe {
+            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_line);
+        }
+    }
+}
+
 /// Evaluates `$body` with `$simd` bound to the token of `$isa`, and that set's features enabled.
 ///
 /// Each use has a function of its own, so that a profile shows it under the name of the function around it.

@@ -140,8 +140,12 @@ impl BatchFft {
     ) {
         vectorised!(isa, simd => {
             let (points, tones, places, step, last) = (&self.points[..], &mut *tones, places, step, self.size());
+            let batch_bytes = BATCH * bins.len() * size_of::<Complexes>();
             for (block, bins) in bins.iter().enumerate() {
                 let (points, tones) = (&points[..=last], &mut tones[block * step..]);
+                for place in places {
+                    prefetch(&tones[place], batch_bytes);
+                }
                 for (half, bins) in bins.as_chunks::<BATCH>().0.iter().enumerate() {
                     let bins: [_; BATCH] = array::from_fn(#[inline(always)] |lane| &points[last.min(bins[lane].into())].0);
                     let re = transposed(simd, array::from_fn(#[inline(always)] |lane| &bins[lane][0]));

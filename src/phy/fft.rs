@@ -10,7 +10,7 @@ use crate::phy::frame::Layout;
 use crate::phy::frame::grid::{Grid, Side};
 use crate::phy::settings::Settings;
 use crate::phy::sync::alignment::Alignment;
-use crate::phy::sync::input::{Input, mean};
+use crate::phy::sync::input::Input;
 use crate::phy::sync::rx_iq::RxImbalance;
 
 /// Received tones, indexed `[symbol][block][antenna]`, the pilots being the last block.
@@ -33,6 +33,11 @@ impl Spectrum {
     #[inline(always)]
     pub fn block(&self, symbol: usize, block: usize) -> &[Complexes] {
         &self.tones[(symbol * self.blocks + block) * self.antennas..][..self.antennas]
+    }
+
+    /// How far apart two symbols lie.
+    pub fn symbol_bytes(&self) -> usize {
+        self.blocks * self.antennas * size_of::<Complexes>()
     }
 
     #[inline(always)]
@@ -102,11 +107,11 @@ impl FrameFft {
             spectrum.tones.resize(symbols * blocks * antennas, Complexes::default());
         }
         let first_window = alignment.start + (layout.offset_samples(0) + layout.prefix_samples - advance) as u64;
-        let frame = input.window(first_window, start(symbols - 1) + fft_size);
+        let count = start(symbols - 1) + fft_size;
+        let (frame, means) = (input.window(first_window, count), input.means(first_window, count));
         let mut chains = [(&[][..], [Complex32::ZERO; 3]); MAX_ANTENNAS];
         for (antenna, samples) in frame.enumerate() {
-            let dc = vectorised!(self.isa, simd => mean(simd, samples));
-            chains[antenna] = (samples, cleaning(dc, self.imbalance.image(antenna), alignment.is_mirrored));
+            chains[antenna] = (samples, cleaning(means[antenna], self.imbalance.image(antenna), alignment.is_mirrored));
         }
 
         // The FFT takes out the CFO within a window, and a phasor for each window the rest.

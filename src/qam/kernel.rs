@@ -44,6 +44,37 @@ pub struct Constellations {
     most_bits: usize,
 }
 
+/// One lane of [`Constellations`].
+#[derive(Clone, Copy)]
+struct Lane {
+    levels: [f32; 2],
+    stretch: [f32; 2],
+    prior: u32,
+    bits_in_use: u32,
+    to_grid: f32,
+    from_grid: f32,
+}
+
+/// For each shaping and size.
+static ONE_LANE: LazyLock<[[Lane; MAX_BITS as usize + 1]; 3]> =
+    LazyLock::new(|| Shaping::ALL.map(|shaping| std::array::from_fn(|bits| Lane::new(bits as u8, shaping))));
+
+impl Lane {
+    fn new(bits: u8, shaping: Shaping) -> Self {
+        let (levels, to_grid) = (levels(bits), shaping.grid_energy(bits).max(1.0).sqrt() as f32);
+        let units = 2.0 * LLR_UNITS_PER_NAT * (1 << FRACTION_BITS) as f32;
+        let in_halves = |[i, q]: [u32; 2]| q << 16 | i;
+        Self {
+            levels: levels.map(|levels| levels as f32),
+            stretch: levels.map(|levels| shaping.stretch(levels)),
+            prior: in_halves(levels.map(|levels| (units * levels as f32 * shaping.falloff(levels) + 0.5) as u32)),
+            bits_in_use: in_halves(levels.map(|levels| MOST_LEVELS - (MOST_LEVELS >> levels.ilog2()))),
+            to_grid,
+            from_grid: to_grid.recip(),
+        }
+    }
+}
+
 impl Default for Constellations {
     fn default() -> Self {
         Self::new(&[0; LANES], Shaping::None)
@@ -53,29 +84,26 @@ impl Default for Constellations {
 impl Constellations {
     /// The constellations with so many `bits` in each lane.
     pub fn new(bits: &[u8; LANES], shaping: Shaping) -> Self {
-        static TO_GRID: LazyLock<[[f32; MAX_BITS as usize + 1]; 3]> = LazyLock::new(|| {
-            Shaping::ALL
-                .map(|shaping| std::array::from_fn(|bits| shaping.grid_energy(bits as u8).max(1.0).sqrt() as f32))
-        });
-        let to_grid = bits.map(|bits| TO_GRID[shaping as usize][usize::from(bits)]);
-        let stretch = [0, 1].map(|axis| Reals(bits.map(|bits| shaping.stretch(levels(bits)[axis]))));
-        Self {
-            levels: [0, 1].map(|axis| Reals(bits.map(|bits| levels(bits)[axis] as f32))),
-            stretch,
-            is_stretched: stretch[0] != Reals::default(),
-            prior: bits.map(|bits| {
-                let units = 2.0 * LLR_UNITS_PER_NAT * (1 << FRACTION_BITS) as f32;
-                let [i, q] = levels(bits).map(|levels| (units * levels as f32 * shaping.falloff(levels) + 0.5) as u32);
-                q << 16 | i
-            }),
-            bits_in_use: bits.map(|bits| {
-                let [i, q] = levels(bits).map(|levels| MOST_LEVELS - (MOST_LEVELS >> levels.ilog2()));
-                q << 16 | i
-            }),
-            to_grid: Reals(to_grid),
-            from_grid: Reals(to_grid.map(f32::recip)),
+        let of_size = &ONE_LANE[shaping as usize];
+        let mut all = Self {
+            levels: Default::default(),
+            stretch: Default::default(),
+            is_stretched: false,
+            prior: [0; _],
+            bits_in_use: [0; _],
+            to_grid: Reals::default(),
+            from_grid: Reals::default(),
             most_bits: bits.iter().copied().max().unwrap_or(0).into(),
+        };
+        for (lane, &bits) in bits.iter().enumerate() {
+            let Lane { levels, stretch, prior, bits_in_use, to_grid, from_grid } = of_size[usize::from(bits)];
+            for axis in 0..2 {
+                (all.levels[axis].0[lane], all.stretch[axis].0[lane]) = (levels[axis], stretch[axis]);
+            }
+            (all.prior[lane], all.bits_in_use[lane]) = (prior, bits_in_use);
+            (all.to_grid.0[lane], all.from_grid.0[lane]) = (to_grid, from_grid);
         }
+        Self { is_stretched: all.stretch[0] != Reals::default(), ..all }
     }
 
     /// At least 1, even in a lane with no bits.
@@ -150,7 +178,7 @@ impl Constellations {
         let on_grid = symbols.scale(self.to_grid.load(snr.simd));
         let ((re, i_gain), (im, q_gain)) = (self.unwarp(0, on_grid.re), self.unwarp(1, on_grid.im));
         let units = [self.units(snr * i_gain), self.units(snr * q_gain)];
-        Folding::new(Complex { re: re * units[0], im: im * units[1] }, self.reach(units))
+        Folding { value: in_units(Complex { re: re * units[0], im: im * units[1] }), reach: self.reach(units) }
     }
 
     /// The same for even levels and many symbols at one `snr`, which a `gain` would make unbiased.
@@ -158,7 +186,7 @@ impl Constellations {
     pub fn ruler<S: Simd>(&self, gain: Real<S>, snr: Real<S>) -> Ruler {
         let (simd, units) = (snr.simd, self.units(snr));
         let to_units = Reals((gain * self.to_grid.load(simd) * units).to_array());
-        Ruler { to_units, reach: self.reach([units; 2]).to_array() }
+        Ruler { to_units, reach: self.reach([units; 2]).to_array(), values: [0; _] }
     }
 
     /// The LLR of a distance of 1 on the grid.
@@ -219,13 +247,19 @@ impl Constellations {
 pub struct Ruler {
     to_units: Reals,
     reach: [i16; 2 * LANES],
+    /// The symbols that were last measured with it.
+    values: [i16; 2 * LANES],
 }
 
 impl Ruler {
     #[inline(always)]
-    pub fn folding<S: Simd>(&self, symbols: Complex<S>) -> Folding<S> {
-        let simd = symbols.re.simd;
-        Folding::new(symbols.scale(self.to_units.load(simd)), i16x32::load_array_ref(simd, &self.reach))
+    pub fn measure<S: Simd>(&mut self, symbols: Complex<S>) {
+        in_units(symbols.scale(self.to_units.load(symbols.re.simd))).store_array(&mut self.values);
+    }
+
+    #[inline(always)]
+    pub fn folding<S: Simd>(&self, simd: S) -> Folding<S> {
+        Folding { value: i16x32::load_array_ref(simd, &self.values), reach: i16x32::load_array_ref(simd, &self.reach) }
     }
 }
 
@@ -237,17 +271,11 @@ pub struct Folding<S: Simd> {
 }
 
 impl<S: Simd> Folding<S> {
-    #[inline(always)]
-    fn new(Complex { re, im }: Complex<S>, reach: i16x32<S>) -> Self {
-        const LARGEST: f32 = (i16::MAX >> FRACTION_BITS << FRACTION_BITS) as f32;
-        Self { value: in_halves(re.max(-LARGEST).min(LARGEST), im.max(-LARGEST).min(LARGEST)), reach }
-    }
-
-    /// The LLR of the next bit of each axis: I then Q, lane by lane.
+    /// The LLR of the next bit of each axis: I then Q, lane by lane. It may be −128, which only LDPC's decoder takes.
     #[inline(always)]
     pub fn next_plane(&mut self) -> i8x32<S> {
         let (low, high) = self.fold().split();
-        low.simd.saturating_narrow_i16x16(low, high).max(-127)
+        low.simd.saturating_narrow_i16x16(low, high)
     }
 
     /// The same, in half a word each.
@@ -263,6 +291,13 @@ impl<S: Simd> Folding<S> {
         self.reach >>= 1;
         llr
     }
+}
+
+/// Both axes of symbols that have been scaled to the units of LLRs, held to what 16 bits can fold.
+#[inline(always)]
+fn in_units<S: Simd>(Complex { re, im }: Complex<S>) -> i16x32<S> {
+    const LARGEST: f32 = (i16::MAX >> FRACTION_BITS << FRACTION_BITS) as f32;
+    in_halves(re.max(-LARGEST).min(LARGEST), im.max(-LARGEST).min(LARGEST))
 }
 
 /// The nearest integers to `low` and `high`, side by side.

@@ -1,16 +1,17 @@
 //! Layered belief propagation in 8 bits. The rows of a layer are the lanes of vectors.
 
 use super::check_node::VariableToCheck;
-use super::columns::{Columns, MAX_STRIPS, StoredStrip};
+use super::columns::{Columns, MAX_STRIPS, STRIP_ROWS, StoredStrip, View};
 use super::early_termination::EarlyTermination;
 use super::layer::{Layer, group};
 use super::matrix::{COLUMNS, Lifted, MAX_BLOCKS, MAX_ROWS};
 use super::schedule::{Stage, stages};
 use crate::base::simd::*;
-use crate::coding::bits;
 
 /// LLRs are held to this, so that the checks can overrule one that is sure and wrong.
 const MAX_LLR: i8 = 48;
+/// One layer's update mends hardly more than this many checks of a strip, so the syndrome need not be looked at sooner.
+const MOST_MENDED_CHECKS: u32 = 3;
 
 pub struct Decoder {
     isa: Isa,
@@ -20,8 +21,8 @@ pub struct Decoder {
 }
 
 struct State {
-    /// The LLRs of the message, as decoded.
-    decoded: [i8; COLUMNS * MAX_ROWS],
+    /// The message as decoded, and room for a word after it.
+    decoded: [u8; COLUMNS * MAX_ROWS / 8 + 8],
     /// The a posteriori LLR of each bit.
     posteriors: Columns,
     /// The last check-to-variable messages, layer after layer.
@@ -40,14 +41,8 @@ impl Decoder {
         vectorised!(self.isa, simd => {
             state.start(simd, code, &stages[0], llrs);
             let (iterations, last) = state.iterate(simd, stages);
-            // Each column's last strip runs over into the next, which then overwrites it.
-            for (column, view) in last.columns[..code.message_columns()].iter().enumerate() {
-                let strips = &mut state.decoded[column * code.rows()..].as_chunks_mut().0[..state.posteriors.strips()];
-                for (strip, values) in strips.iter_mut().enumerate() {
-                    state.posteriors.read(simd, view, strip).store_array(values);
-                }
-            }
-            bits::decide(simd, &state.decoded[..8 * message.len()], message);
+            state.decide(simd, &last.columns[..code.message_columns()]);
+            message.copy_from_slice(&state.decoded[..message.len()]);
             iterations
         })
     }
@@ -64,6 +59,23 @@ impl State {
         }
     }
 
+    /// Packs the likelier value of each bit of these `columns`.
+    #[inline(always)]
+    fn decide<S: Simd>(&mut self, simd: S, columns: &[View]) {
+        let rows = self.posteriors.rows;
+        for (column, view) in columns.iter().enumerate() {
+            // A column begins in the middle of a byte, whose first bits it must keep. Its end spills into the next.
+            let (mut byte, shift) = (column * rows / 8, column * rows % 8);
+            let mut carry = u64::from(self.decoded[byte]) & ((1 << shift) - 1);
+            for strip in 0..self.posteriors.strips() {
+                let bits = self.posteriors.read(simd, view, strip).simd_lt(0).to_bitmask();
+                self.decoded[byte..][..8].copy_from_slice(&(bits << shift | carry).to_le_bytes());
+                (byte, carry) = (byte + STRIP_ROWS / 8, bits >> 1 >> (63 - shift));
+            }
+            self.decoded[byte] = carry as u8;
+        }
+    }
+
     /// Gives the number of iterations begun, and the stage at which they ended.
     #[inline(always)]
     fn iterate<'a, S: Simd>(&mut self, simd: S, stages: &'a [Stage]) -> (usize, &'a Stage) {
@@ -71,10 +83,15 @@ impl State {
         let mut termination = EarlyTermination::new(strips);
         let mut to_variables = [VariableToCheck::new(simd).finish(); MAX_STRIPS];
         let to_variables = &mut to_variables[..strips.next_multiple_of(group::<S>())];
+        let mut unmet = 0_u32;
         while termination.may_go_on() {
             let (mut messages, mut soft_syndrome) = (&mut self.messages[..], [StoredStrip::ZERO; MAX_STRIPS]);
             for (index, stage) in stages.iter().enumerate() {
-                if is_syndrome_zero(simd, &self.posteriors, stage) {
+                unmet = match unmet.checked_sub(MOST_MENDED_CHECKS) {
+                    Some(left @ 1..) => left,
+                    _ => first_unmet_checks(simd, &self.posteriors, stage),
+                };
+                if unmet == 0 {
                     return (termination.iterations() + usize::from(index > 0), stage);
                 }
                 let (views, count) = (&stage.layers[0], stage.layers[0].len() * to_variables.len());
@@ -95,15 +112,18 @@ impl State {
     }
 }
 
+/// How many checks fail in the first strip where any does: 0 if the syndrome is zero.
+///
 /// It begins with the layer that was updated longest ago, where a failed check is soonest found.
 #[inline(always)]
-fn is_syndrome_zero<S: Simd>(simd: S, posteriors: &Columns, stage: &Stage) -> bool {
+fn first_unmet_checks<S: Simd>(simd: S, posteriors: &Columns, stage: &Stage) -> u32 {
     for layer in &stage.layers {
         for strip in 0..posteriors.strips() {
-            if posteriors.sum(simd, layer, strip).simd_lt(0).any_true() {
-                return false;
+            let failed = posteriors.sum(simd, layer, strip).simd_lt(0);
+            if failed.any_true() {
+                return failed.to_bitmask().count_ones();
             }
         }
     }
-    true
+    0
 }

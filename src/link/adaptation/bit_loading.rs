@@ -78,6 +78,20 @@ impl BitLoader {
         self.settings.is_adaptive()
     }
 
+    fn loads_by_information(&self) -> bool {
+        self.settings.algorithm == Algorithm::MutualInformation && self.is_adaptive() && self.own_algorithm.is_none()
+    }
+
+    /// The slack of an earlier `loading`, if it still meets its margin as closely as a new one would have to.
+    ///
+    /// The textbook algorithms, and a user's own, are run on every frame.
+    pub fn confirm(&mut self, loading: &Loading, forecast: &Forecast, margin_db: f32) -> Option<f32> {
+        self.loads_by_information().then_some(())?;
+        self.predictor.set_precoder(loading);
+        self.predictor.set_channel(forecast);
+        Some(self.slack_db(loading)).filter(|slack_db| (slack_db - margin_db).abs() < TOLERANCE_DB)
+    }
+
     /// Fills in `loading`, whose scheme and frame length are set, and gives its slack. `None` if it carries nothing.
     pub fn load(&mut self, loading: &mut Loading, forecast: &Forecast, margin_db: f32) -> Option<f32> {
         (loading.group_tones, loading.backoff_half_db) = (self.settings.group_tones, 0);
@@ -88,9 +102,6 @@ impl BitLoader {
         }
         self.predictor.set_precoder(loading);
         self.predictor.set_channel(forecast);
-        let by_information = self.settings.algorithm == Algorithm::MutualInformation
-            && self.is_adaptive()
-            && self.own_algorithm.is_none();
 
         // Groups, rounded powers and interference can leave less than was asked for, so then more is asked.
         let (mut asked_db, mut slack_db) = (margin_db, None);
@@ -100,7 +111,7 @@ impl BitLoader {
                 loading.spatial.layers,
                 from_db(self.settings.layer_margin_db) as f32,
             );
-            if by_information {
+            if self.loads_by_information() {
                 self.load_by_information(
                     loading,
                     from_db(asked_db.into()) as f32,

@@ -32,12 +32,6 @@ struct Curve {
     belief: f32,
 }
 
-impl Curve {
-    fn delivered(&self, slack_db: f32) -> f32 {
-        (1.0 - self.floor) * waterfall(self.middle_db, self.width_db, slack_db)
-    }
-}
-
 fn waterfall(middle_db: f32, width_db: f32, slack_db: f32) -> f32 {
     (1.0 + ((middle_db - slack_db) / width_db).clamp(-20.0, 6.0).exp()).recip()
 }
@@ -66,11 +60,17 @@ impl LossCurve {
     /// Learns from a frame with `slack_db` that lost the share `lost` of its `packets`.
     pub fn learn(&mut self, slack_db: f32, lost: f32, packets: f32) {
         let (trials, mut total) = (packets.sqrt().min(MOST_TRIALS), 0.0);
-        for curve in &mut self.curves {
-            let delivered = curve.delivered(slack_db);
-            let of_losses = if lost > 0.0 { lost * (1.0 - delivered).ln() } else { 0.0 };
-            curve.belief *= (trials * (of_losses + (1.0 - lost) * delivered.ln())).exp();
-            total += curve.belief;
+        // Curves that differ only in their floor lie together, and the likelihood of what arrived is a product of the two.
+        let arrived = trials * (1.0 - lost);
+        let of_floors = FLOORS.map(|(floor, _)| (1.0 - floor).powf(arrived));
+        for alike in self.curves.chunks_mut(FLOORS.len()) {
+            let passed = waterfall(alike[0].middle_db, alike[0].width_db, slack_db);
+            let of_waterfall = passed.powf(arrived);
+            for (curve, of_floor) in alike.iter_mut().zip(of_floors) {
+                let of_losses = if lost > 0.0 { (1.0 - (1.0 - curve.floor) * passed).powf(trials * lost) } else { 1.0 };
+                curve.belief *= of_losses * of_waterfall * of_floor;
+                total += curve.belief;
+            }
         }
         let (mut usual, change) = (0.0, CHANGE);
         for curve in &mut self.curves {
@@ -89,7 +89,6 @@ impl LossCurve {
     /// The slack with the most expected goodput, where each dB of it costs the share `cost_per_db` of the rate.
     pub fn best_slack_db(&self, cost_per_db: f32) -> f32 {
         let mut delivered = [0.0; SLACK_STEPS];
-        // Curves that differ only in their floor lie together.
         for alike in self.curves.chunks(FLOORS.len()) {
             let weight: f32 = alike.iter().map(|curve| curve.belief * (1.0 - curve.floor)).sum();
             for (step, sum) in delivered.iter_mut().enumerate().filter(|_| weight > 2e-3) {

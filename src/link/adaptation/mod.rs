@@ -52,6 +52,10 @@ const FIRST_THROTTLE_DB: f32 = 1.0;
 /// The first loadings are the worst foreseen. They have this much more margin, or less after more than two frames, and
 /// later ones do not learn from them.
 const FIRST_MARGIN_DB: f32 = 1.0;
+/// A loading that still meets its margin is asked for again, until the channel has turned this far or this many frames have
+/// passed. By then other beams and bits would carry more, though these may have the same slack.
+const MOST_KEPT_RAD: f32 = 0.15;
+const MOST_KEPT_FRAMES: f32 = 8.0;
 const AGE_WEIGHT: f32 = 0.125;
 const STRENGTH_FRAMES: u64 = 64;
 /// While the error target is out of reach, this share of frames may have less slack than is best.
@@ -337,7 +341,7 @@ impl RateControl {
 
     /// Gives a candidate a loading for the forecast, and says what that is worth.
     fn try_candidate(&mut self, candidate: usize, frame_symbols: usize, request: Request) -> (Option<Plan>, f32) {
-        let Candidate { loading, prediction_error, .. } = &mut self.selector.candidates()[candidate];
+        let Candidate { loading, made_at_sample, prediction_error, .. } = &mut self.selector.candidates()[candidate];
         prediction_error.guess(self.forecast.unforeseen);
         let aim = if self.olla.is_target_out_of_reach() { LOOSE_AIM } else { self.aim };
         let is_first = self.age_symbols.is_none();
@@ -361,7 +365,18 @@ impl RateControl {
             is_first,
         };
         loading.frame_symbols = frame_symbols;
-        let Some(slack_db) = self.loader.load(loading, &self.forecast, margin_db) else {
+        let is_recent = made_at_sample.is_some_and(|sample| {
+            let symbols = self.heard_at_sample.saturating_sub(sample) as f32 / self.symbol_samples;
+            symbols * self.doppler.cautious_rad_per_symbol() < MOST_KEPT_RAD
+                && symbols < MOST_KEPT_FRAMES * frame_symbols as f32
+        });
+        let confirmed =
+            (is_recent && !is_first).then(|| self.loader.confirm(loading, &self.forecast, margin_db)).flatten();
+        let Some(slack_db) = confirmed.or_else(|| {
+            let slack_db = self.loader.load(loading, &self.forecast, margin_db);
+            *made_at_sample = slack_db.and(Some(self.heard_at_sample));
+            slack_db
+        }) else {
             // Trying one with no margin is the only way to learn that this much is not needed.
             return (self.loader.load(loading, &self.forecast, 0.0).map(plan), 0.0);
         };

@@ -17,6 +17,8 @@ const COMPARISON_WEIGHT: f32 = 1.0 / 16.0;
 pub struct Candidate {
     /// Its latest loading.
     pub loading: Loading,
+    /// The centre of the frame that it was made on, if it carries anything within its margin.
+    pub made_at_sample: Option<u64>,
     pub prediction_error: PredictionError,
     record: Record,
 }
@@ -55,6 +57,7 @@ impl ModeSelector {
     pub fn new(design: Design) -> Self {
         let candidate = |_| Candidate {
             loading: Loading::robust(design.phy.profile.data_tones().len(), 1, design.link.code, 2),
+            made_at_sample: None,
             prediction_error: PredictionError::default(),
             record: Record::default(),
         };
@@ -116,7 +119,7 @@ impl ModeSelector {
         for (candidate, spatial) in self.candidates.iter_mut().zip(spatials) {
             candidate.loading.spatial = spatial;
             candidate.loading.lag_tones = if spatial.rules().joint.is_some() { self.wsfc_lag_tones } else { 0 };
-            (candidate.prediction_error, candidate.record) = Default::default();
+            (candidate.made_at_sample, candidate.prediction_error, candidate.record) = Default::default();
             self.count += 1;
         }
     }

@@ -226,10 +226,10 @@ impl RxHalf {
             self.make_way_for(&arrival, observer)?;
             if whole.is_none() {
                 self.judge(&arrival, Control::Early)?;
+                observer.finished(Step::Sync);
             } else if arrival.header.control_symbols == 0 {
                 self.judge(&arrival, Control::Absent)?;
             }
-            observer.finished(Step::Sync);
         }
         Ok(whole)
     }

@@ -199,13 +199,18 @@ impl Equaliser {
             });
         }
         vectorised!(self.isa, simd => {
-            let (llrs, mut cursors) = (&mut out.llrs[..], cursors);
-            let (blocks, detectors) = (&section.mapping.blocks[..self.rulers.len()], &self.detectors[..self.rulers.len()]);
-            for (index, rulers) in self.rulers.iter().enumerate() {
+            let symbol_bytes = section.spectrum.symbol_bytes();
+            for (index, (rulers, detector)) in self.rulers.iter_mut().zip(&self.detectors).enumerate() {
                 let received = section.spectrum.block(symbol, index);
-                for (layer, ruler) in rulers.iter().enumerate().take(LAYERS) {
-                    let output = detectors[index].output(simd, layer, received);
-                    blocks[index].planes[layer].gather(ruler.folding(output), llrs, &mut cursors);
+                prefetch(received, 2 * symbol_bytes);
+                for (layer, ruler) in rulers.iter_mut().enumerate().take(LAYERS) {
+                    ruler.measure(detector.output(simd, layer, received));
+                }
+            }
+            let (llrs, mut cursors) = (&mut out.llrs[..], cursors);
+            for (rulers, block) in self.rulers.iter().zip(&section.mapping.blocks) {
+                for (ruler, planes) in rulers.iter().zip(&block.planes).take(LAYERS) {
+                    planes.gather(ruler.folding(simd), llrs, &mut cursors);
                 }
             }
         });

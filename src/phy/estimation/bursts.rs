@@ -70,7 +70,7 @@ impl BurstFinder {
         self.powers.resize(spectrum.symbols, Column::default());
         vectorised!(self.isa, simd => {
             let mut quiet = [Real::splat(simd, 0.0); MAX_ANTENNAS];
-            for (symbol, (powers, fit)) in self.powers.iter_mut().zip(&pilots.symbols).enumerate() {
+            for (symbol, (powers, fit)) in self.powers.iter_mut().zip(pilots.symbols.iter()).enumerate() {
                 let mut residuals = [Complex::zero(simd); MAX_ANTENNAS];
                 for (antenna, (residual, received)) in residuals.iter_mut().zip(spectrum.pilots(symbol)).enumerate() {
                     *residual = received.load(simd).scale(grid.pilots(symbol).load(simd)) - pilots.line(simd, symbol, antenna);

@@ -6,6 +6,8 @@
 
 use std::f64::consts::TAU;
 
+use arrayvec::ArrayVec;
+
 use crate::base::Complex32;
 use crate::base::lanes::{Complex, Complexes, Reals};
 use crate::base::simd::*;
@@ -105,13 +107,14 @@ impl DelayBasis {
     /// Adds to `row` the channel that has these `coefficients`.
     #[inline(always)]
     pub fn add<S: Simd>(&self, simd: S, coefficients: impl Iterator<Item = Complex32>, row: &mut [Complexes]) {
-        for (vector, coefficient) in self.vectors.chunks_exact(self.blocks).zip(coefficients) {
-            if coefficient != Complex32::ZERO {
-                let coefficient = Complex::splat(simd, coefficient);
-                for (values, basis) in row.iter_mut().zip(vector) {
-                    values.store(values.load(simd).add_scaled(coefficient, basis.load(simd)));
-                }
+        let terms = self.vectors.chunks_exact(self.blocks).zip(coefficients).filter(|term| term.1 != Complex32::ZERO);
+        let terms: ArrayVec<_, MAX_VECTORS> = terms.collect();
+        for (block, values) in row.iter_mut().enumerate().take(self.blocks) {
+            let mut sum = values.load(simd);
+            for &(vector, coefficient) in &terms {
+                sum = sum.add_scaled(Complex::splat(simd, coefficient), vector[block].load(simd));
             }
+            values.store(sum);
         }
     }
 }

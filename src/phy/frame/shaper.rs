@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use super::mapping::Mapping;
-use crate::base::simd::Isa;
+use crate::base::simd::{Isa, prefetch};
 use crate::coding::shaping::{Class, ShapedBlock};
 use crate::coding::{Decoder, Encoder, MAX_CODEWORD_BITS};
 
@@ -65,7 +65,10 @@ impl Shaper {
         for (bytes, places) in block.places() {
             let mut bits = 0..llrs.len();
             for (place, rest) in places.iter().zip(&mut rests) {
-                llrs[advance(&mut bits, place.len())].copy_from_slice(&streams[advance(rest, place.len())]);
+                let slice = &streams[advance(rest, place.len())];
+                llrs[advance(&mut bits, place.len())].copy_from_slice(slice);
+                // The next codeword's are fetched while this one is decoded.
+                prefetch(slice, slice.len());
             }
             decoder.decode(coding, bytemuck::cast_slice(&llrs[..bits.start]), &mut matched[bytes]);
         }

@@ -7,6 +7,7 @@ use std::f32::consts::TAU;
 
 use crate::base::Complex32;
 use crate::base::lanes::{Column, Complex, Complexes, LANES, Real, Reals};
+use crate::base::reused::Reused;
 use crate::base::simd::*;
 use crate::phy::fft::Spectrum;
 use crate::phy::frame::Layout;
@@ -45,7 +46,7 @@ pub struct OffsetFit {
     symbol_samples: usize,
     clock_scale: f32,
     /// Each symbol's pilots with their signs undone, times their scale and their symbol's limit.
-    pilots: Vec<Column<Complexes>>,
+    pilots: Reused<Column<Complexes>>,
     /// What makes the noise of each antenna's pilots about equal.
     pub scales: Column<Reals>,
     /// What holds back each symbol that is far louder than the rest.
@@ -66,7 +67,7 @@ impl OffsetFit {
             rates: Rates::default(),
             symbol_samples: 1,
             clock_scale: 1.0,
-            pilots: Vec::with_capacity(symbols),
+            pilots: Reused::with_capacity(symbols),
             scales: Column::default(),
             is_drowned: false,
             is_faint: false,
@@ -104,7 +105,7 @@ impl OffsetFit {
 
     #[inline(always)]
     fn gather_pilots<S: Simd>(&mut self, simd: S, grid: &Grid, spectrum: &Spectrum) {
-        self.pilots.resize(spectrum.symbols, Column::default());
+        self.pilots.set_len(spectrum.symbols);
         let (pilot_count, mut power) = (grid.profile.pilot_tones().len(), Real::splat(simd, 1e-12));
         self.limits.clear();
         for symbol in 0..spectrum.symbols {
@@ -144,14 +145,14 @@ impl OffsetFit {
     fn decorrelate<S: Simd>(&mut self, simd: S, antennas: usize) {
         for (later, earlier) in (1..antennas).flat_map(|later| (0..later).map(move |earlier| (later, earlier))) {
             let (mut product, mut powers) = (Complex::zero(simd), [Real::splat(simd, 1e-12); 2]);
-            for pilots in &self.pilots {
+            for pilots in self.pilots.iter() {
                 let (own, reference) = (pilots[later].load(simd), pilots[earlier].load(simd));
                 product = product.add_product(own, reference.conj());
                 powers = [powers[0] + own.norm_sqr(), powers[1] + reference.norm_sqr()];
             }
             let is_most = product.norm_sqr().simd_gt(powers[0] * powers[1] * 0.4);
             let share = product.scale(is_most.select(-powers[1].recip(), Real::splat(simd, 0.0)));
-            for pilots in &mut self.pilots {
+            for pilots in self.pilots.iter_mut() {
                 pilots[later].store(pilots[later].load(simd).add_product(share, pilots[earlier].load(simd)));
             }
         }
@@ -172,7 +173,7 @@ impl OffsetFit {
             let typical = median(&mut noise.to_array()[..pilot_count]);
             let scale = (noise.max(typical) + 1e-6).sqrt().recip();
             *kept = scale;
-            for pilots in &mut self.pilots {
+            for pilots in self.pilots.iter_mut() {
                 pilots[antenna].store(pilots[antenna].load(simd).scale(scale));
                 power += pilots[antenna].load(simd).norm_sqr();
             }
@@ -208,7 +209,7 @@ impl OffsetFit {
             }
             self.pilots[group][antenna].store(sum.scale((GROUP_SYMBOLS as f32).sqrt().recip()));
         }
-        self.pilots.truncate(groups);
+        self.pilots.set_len(groups);
         true
     }
 

@@ -5,6 +5,7 @@
 //! hit have a noise covariance of their own, so an interferer is nulled on the pilots whether it is steady or not.
 
 use crate::base::lanes::{Column, Complex, Complexes, Matrices, Real, Reals};
+use crate::base::reused::Reused;
 use crate::base::simd::*;
 use crate::base::{Complex32, MAX_ANTENNAS};
 use crate::mimo::matrix;
@@ -48,7 +49,7 @@ impl Symbol {
 pub struct PhaseFit {
     pub antennas: usize,
     pub pilot_count: usize,
-    pub symbols: Vec<Symbol>,
+    pub symbols: Reused<Symbol>,
     /// The pilots' channel at `centre_symbol`, and its change in each symbol.
     centre: Column<Complexes>,
     slope: Column<Complexes>,
@@ -72,7 +73,7 @@ impl PhaseFit {
     #[inline(always)]
     pub fn unwrap<S: Simd>(&mut self, simd: S, scales: &Column<Reals>) {
         let mut reference = [Complex::zero(simd); MAX_ANTENNAS];
-        for symbol in &mut self.symbols {
+        for symbol in self.symbols.iter_mut() {
             let mut against = Complex::zero(simd);
             for (pilots, reference) in symbol.pilots.iter().zip(reference).take(self.antennas) {
                 against = against.add_product(pilots.load(simd).conj(), reference);
@@ -118,12 +119,17 @@ impl PhaseFit {
     }
 
     #[inline(always)]
-    fn residuals<S: Simd>(&self, simd: S, symbol: usize) -> Column<Complex<S>> {
-        let mut residuals = [Complex::zero(simd); MAX_ANTENNAS];
-        for (antenna, residual) in residuals.iter_mut().enumerate().take(self.antennas) {
-            *residual = self.symbols[symbol].steady(simd, antenna) - self.line(simd, symbol, antenna);
+    fn residual<S: Simd>(&self, simd: S, symbol: usize, antenna: usize) -> Complex<S> {
+        self.symbols[symbol].steady(simd, antenna) - self.line(simd, symbol, antenna)
+    }
+
+    /// Fills `room` with that of each antenna. The caller keeps the room, as clearing it would take longer than this.
+    #[inline(always)]
+    fn residuals<'a, S: Simd>(&self, simd: S, symbol: usize, room: &'a mut Column<Complex<S>>) -> &'a [Complex<S>] {
+        for (antenna, residual) in room.iter_mut().enumerate().take(self.antennas) {
+            *residual = self.residual(simd, symbol, antenna);
         }
-        residuals
+        &room[..self.antennas]
     }
 
     #[inline(always)]
@@ -149,15 +155,15 @@ impl PhaseFit {
         self.scratch.clear();
         for index in 0..self.symbols.len() {
             let mut energy = Real::splat(simd, 1e-12);
-            for (residual, scale) in self.residuals(simd, index).iter().zip(scales).take(self.antennas) {
-                energy += residual.scale(scale.load(simd)).norm_sqr();
+            for (antenna, scale) in scales.iter().enumerate().take(self.antennas) {
+                energy += self.residual(simd, index, antenna).scale(scale.load(simd)).norm_sqr();
             }
             self.symbols[index].residual_energy = energy.reduce_sum();
             self.scratch.push(energy.reduce_sum());
         }
         let quiet = quantile(&mut self.scratch, 1.0 / 3.0);
         let limit = quiet * (1.0 + 10.0 / ((self.pilot_count * self.antennas) as f32).sqrt());
-        for symbol in &mut self.symbols {
+        for symbol in self.symbols.iter_mut() {
             symbol.is_hit = symbol.residual_energy > limit;
             symbol.weight = if symbol.is_hit { quiet / symbol.residual_energy } else { 1.0 };
         }
@@ -170,9 +176,10 @@ impl PhaseFit {
         let (antennas, quiet_symbols) = (self.antennas, self.symbols.len() - self.hits);
         let shares = [quiet_symbols.max(3) - 2, self.hits.max(1)].map(|count| (count as f32).recip());
         *self.precision = Default::default();
+        let mut room = [Complex::zero(simd); MAX_ANTENNAS];
         for index in 0..self.symbols.len() {
-            let (residuals, class) = (self.residuals(simd, index), usize::from(self.symbols[index].is_hit));
-            matrix::add_outer(simd, &residuals[..antennas], shares[class], &mut self.precision[class]);
+            let (residuals, class) = (self.residuals(simd, index, &mut room), usize::from(self.symbols[index].is_hit));
+            matrix::add_outer(simd, residuals, shares[class], &mut self.precision[class]);
         }
         let [quiet, hit] = &mut *self.precision;
         for (means, row) in self.hit_covariance.iter_mut().zip(&*hit).take(antennas) {
@@ -204,21 +211,25 @@ impl PhaseFit {
     #[inline(always)]
     fn measure_phases<S: Simd>(&mut self, simd: S) {
         let (antennas, mut phase, mut previous) = (self.antennas, 0.0, Complex32::ONE);
+        let mut line = [Complex::zero(simd); MAX_ANTENNAS];
         for index in 0..self.symbols.len() {
-            let mut line = [Complex::zero(simd); MAX_ANTENNAS];
             (0..antennas).for_each(
                 #[inline(always)]
                 |antenna| line[antenna] = self.line(simd, index, antenna),
             );
             let symbol = &self.symbols[index];
             let precision = &self.precision[usize::from(symbol.is_hit)];
-            let (matched, mut against) = (matrix::apply(simd, precision, &line[..antennas]), Complex::zero(simd));
-            for (pilots, matched) in symbol.pilots.iter().zip(matched).take(antennas) {
+            let mut against = Complex::zero(simd);
+            for (pilots, row) in symbol.pilots.iter().zip(precision).take(antennas) {
+                let mut matched = Complex::zero(simd);
+                for (entry, &line) in row.iter().zip(&line[..antennas]) {
+                    matched = matched.add_product(entry.load(simd), line);
+                }
                 against = against.add_product(pilots.load(simd), matched.conj());
             }
             let (against, mut excess) = (against.total(), 1.0_f32);
             if symbol.is_hit {
-                let energy = matrix::quadratic(simd, precision, &self.residuals(simd, index)[..antennas]);
+                let energy = matrix::quadratic(simd, precision, self.residuals(simd, index, &mut line));
                 excess = excess.max(energy / (self.pilot_count * antennas) as f32);
             }
             let (symbol, size) = (&mut self.symbols[index], against.norm_sqr().sqrt());
@@ -232,7 +243,7 @@ impl PhaseFit {
     }
 
     fn measure_walk(&mut self) {
-        let (symbols, mut excess, mut count) = (&self.symbols, 0.0, 1e-9);
+        let (symbols, mut excess, mut count) = (&*self.symbols, 0.0, 1e-9);
         let lag = WALK_LAG.min(symbols.len() - 1);
         for (earlier, later) in symbols.iter().zip(&symbols[lag..]).filter(|(a, b)| !a.is_hit && !b.is_hit) {
             excess += (later.phase - earlier.phase).powi(2) - earlier.variance - later.variance;
@@ -252,7 +263,7 @@ impl PhaseFit {
     }
 
     fn smooth(&mut self) {
-        let (symbols, walk) = (&mut self.symbols, self.walk);
+        let (symbols, walk) = (&mut *self.symbols, self.walk);
         symbols[0].uncertainty = symbols[0].variance;
         for index in 1..symbols.len() {
             let (before, prior) = (symbols[index - 1].phase, symbols[index - 1].uncertainty + walk);

@@ -2,9 +2,10 @@
 
 use super::gain_steps;
 use super::offsets::{OffsetFit, Rates};
-use super::phase::{PhaseFit, Symbol};
+use super::phase::PhaseFit;
 use crate::base::Complex32;
 use crate::base::lanes::{Complex, Complexes, Reals};
+use crate::base::reused::Reused;
 use crate::base::simd::*;
 use crate::phy::fft::Spectrum;
 use crate::phy::frame::Layout;
@@ -23,7 +24,7 @@ impl Tracker {
     pub fn new(settings: &Settings, grid: &Grid) -> Self {
         let (mut phases, symbols) = (PhaseFit::default(), settings.usual_symbols());
         (phases.antennas, phases.pilot_count) = (settings.rx_antennas, grid.profile.pilot_tones().len());
-        (phases.symbols, phases.scratch) = (Vec::with_capacity(symbols), Vec::with_capacity(symbols));
+        (phases.symbols, phases.scratch) = (Reused::with_capacity(symbols), Vec::with_capacity(symbols));
         let turns = vec![Default::default(); grid.bins.len()];
         Self { isa: settings.isa, offsets: OffsetFit::new(settings), phases, turns }
     }
@@ -43,8 +44,8 @@ impl Tracker {
     fn follow(&mut self, grid: &Grid, spectrum: &mut Spectrum, rates: Option<Rates>, is_whole: bool) {
         self.start_turns(grid, rates.unwrap_or_default());
         let Self { offsets, phases, turns, .. } = self;
-        let antennas = spectrum.antennas;
-        phases.symbols.resize_with(spectrum.symbols, Symbol::default);
+        let (antennas, symbol_bytes) = (spectrum.antennas, spectrum.symbol_bytes());
+        phases.symbols.set_len(spectrum.symbols);
         vectorised!(self.isa, simd => {
             let (mut turn, step) = (Complex::splat(simd, Complex32::ONE), turns[grid.lanes.blocks].1.load(simd));
             for (index, (symbol, limit)) in phases.symbols.iter_mut().zip(&offsets.limits).enumerate() {
@@ -69,14 +70,19 @@ impl Tracker {
             phases.follow(simd, &offsets.scales, is_whole, rates.is_some() && !offsets.is_faint);
 
             for (index, symbol) in phases.symbols.iter().enumerate() {
-                let (back, has_step) = (Complex::splat(simd, symbol.back), symbol.gains != [Complex32::ONE; _]);
+                let back = Complex::splat(simd, symbol.back);
                 for (block, (turn, step)) in spectrum.symbol_mut(index).chunks_exact_mut(antennas).zip(&mut *turns) {
                     let correction = turn.load(simd) * back;
-                    for (tones, &gain) in block.iter_mut().zip(&symbol.gains) {
-                        let corrected = tones.load(simd) * correction;
-                        tones.store(if has_step { corrected * Complex::splat(simd, gain) } else { corrected });
+                    for tones in block {
+                        prefetch(tones, symbol_bytes);
+                        tones.store(tones.load(simd) * correction);
                     }
                     turn.store(turn.load(simd) * step.load(simd));
+                }
+                for (antenna, &gain) in symbol.gains.iter().enumerate().filter(|(_, gain)| **gain != Complex32::ONE) {
+                    for tones in spectrum.symbol_mut(index).iter_mut().skip(antenna).step_by(antennas) {
+                        tones.store(tones.load(simd) * Complex::splat(simd, gain));
+                    }
                 }
             }
         });

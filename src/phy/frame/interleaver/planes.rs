@@ -21,26 +21,25 @@ const CLASSES: [Class; PLANES] = [Class::Sign, Class::Half, Class::Quarter, Clas
 /// Where the next bit of each class lies among those of a section.
 pub type Cursors = [usize; Class::ALL.len()];
 
-/// Those of one layer of a block.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Planes {
-    cuts: [Cut; PLANES],
-    lone: Cut,
-    in_use: usize,
-    sizes: [u8; LANES],
-}
+/// The *cut* of the lone bits comes after those of the planes' own classes.
+const LONE_CUT: usize = PLANES;
+const CUTS: usize = PLANES + 1;
 
-/// The bits of one class in one plane.
+/// Those of one layer of a block. A *cut* is the bits of one class in one plane.
+///
+/// All that a receiver reads comes first, so that the planes of a whole symbol fit the first-level cache.
 #[derive(Clone, Copy, Debug, Default)]
-#[repr(align(32))]
-struct Cut {
+#[repr(C, align(64))]
+pub struct Planes {
+    /// How many bytes of each half plane are in each cut.
+    counts: [[u8; 2]; CUTS],
+    in_use: u16,
+    sizes: [u8; LANES],
     /// For each place in the stream, its byte of the half plane; and the reverse.
-    sources: [u8; 2 * LANES],
-    places: [u8; 2 * LANES],
+    sources: [[u8; 2 * LANES]; CUTS],
+    places: [[u8; 2 * LANES]; CUTS],
     /// 1 for the bytes that are of the class.
-    members: [u8; 2 * LANES],
-    /// How many of those each half has.
-    counts: [u8; 2],
+    members: [[u8; 2 * LANES]; CUTS],
 }
 
 impl Planes {
@@ -48,17 +47,36 @@ impl Planes {
         if std::mem::replace(&mut self.sizes, *sizes) == *sizes {
             return;
         }
-        self.in_use = usize::from(sizes.iter().copied().max().unwrap_or(0)).div_ceil(2);
-        for (plane, (cut, class)) in self.cuts.iter_mut().zip(CLASSES).enumerate().take(self.in_use) {
-            *cut = Cut::new(sizes, plane, class);
+        self.in_use = u16::from(sizes.iter().copied().max().unwrap_or(0)).div_ceil(2);
+        self.counts = Default::default();
+        for (plane, class) in CLASSES.into_iter().enumerate().take(self.in_use.into()) {
+            self.arrange_cut(plane, plane, class);
         }
-        self.lone = Cut::new(sizes, 1, Class::Lone);
+        self.arrange_cut(LONE_CUT, 1, Class::Lone);
+    }
+
+    #[inline(always)]
+    fn arrange_cut(&mut self, cut: usize, plane: usize, class: Class) {
+        let mut of_size = [0; 16];
+        for (bits, mask) in (0..=MAX_BITS).zip(&mut of_size) {
+            *mask = (bits_of_class(bits, class) >> (2 * plane)) as u8;
+        }
+        for half in 0..2 {
+            let mut count = 0;
+            for byte in half * LANES..(half + 1) * LANES {
+                let member = of_size[usize::from(self.sizes[byte / 2]) % 16] >> (byte % 2) & 1;
+                self.sources[cut][half * LANES + usize::from(count) % LANES] = (byte % LANES) as u8;
+                (self.places[cut][byte], self.members[cut][byte]) = (count, member);
+                count += member;
+            }
+            self.counts[cut][half] = count;
+        }
     }
 
     /// How many bits of a class there are.
     pub fn bits(&self, class: Class) -> usize {
-        let cuts = self.cuts[..self.in_use].iter().zip(CLASSES).chain([(&self.lone, Class::Lone)]);
-        cuts.filter(|&(_, of)| of == class).map(|(cut, _)| usize::from(cut.counts[0] + cut.counts[1])).sum()
+        let cuts = self.counts.iter().zip(CLASSES.into_iter().chain([Class::Lone]));
+        cuts.filter(|&(_, of)| of == class).map(|(counts, _)| usize::from(counts[0] + counts[1])).sum()
     }
 
     /// Demaps into the streams, spoiling up to [`GAP_BYTES`] after each.
@@ -67,11 +85,11 @@ impl Planes {
         for_each_plane(
             #[inline(always)]
             |plane| {
-                if plane < self.in_use {
+                if plane < self.in_use.into() {
                     let values = folding.next_plane().bitcast();
-                    self.cuts[plane].gather(values, llrs, &mut cursors[CLASSES[plane] as usize]);
-                    if plane == 1 && self.lone.counts != [0; 2] {
-                        self.lone.gather(values, llrs, &mut cursors[Class::Lone as usize]);
+                    self.gather_cut(plane, values, llrs, &mut cursors[CLASSES[plane] as usize]);
+                    if plane == 1 && self.counts[LONE_CUT] != [0; 2] {
+                        self.gather_cut(LONE_CUT, values, llrs, &mut cursors[Class::Lone as usize]);
                     }
                 }
             },
@@ -91,10 +109,10 @@ impl Planes {
         for_each_plane(
             #[inline(always)]
             |plane| {
-                if plane < self.in_use {
-                    binary ^= self.cuts[plane].scatter(simd, bits, &mut cursors[CLASSES[plane] as usize]);
-                    if plane == 1 && self.lone.counts != [0; 2] {
-                        binary ^= self.lone.scatter(simd, bits, &mut cursors[Class::Lone as usize]);
+                if plane < self.in_use.into() {
+                    binary ^= self.scatter_cut(simd, plane, bits, &mut cursors[CLASSES[plane] as usize]);
+                    if plane == 1 && self.counts[LONE_CUT] != [0; 2] {
+                        binary ^= self.scatter_cut(simd, LONE_CUT, bits, &mut cursors[Class::Lone as usize]);
                     }
                 }
                 indices = indices + indices + binary;
@@ -103,35 +121,12 @@ impl Planes {
         let (low, high) = simd.widen_u8x32(indices);
         constellations.points(simd, low.combine(high).bitcast())
     }
-}
-
-/// Unrolled, so that each plane's class is known and the cursors stay in registers.
-#[inline(always)]
-fn for_each_plane(mut visit: impl FnMut(usize)) {
-    const _: () = assert!(PLANES == 6);
-    _ = (visit(0), visit(1), visit(2), visit(3), visit(4), visit(5));
-}
-
-impl Cut {
-    fn new(sizes: &[u8; LANES], plane: usize, class: Class) -> Self {
-        let (mut cut, masks) = (Self::default(), sizes.map(|bits| bits_of_class(bits, class) >> (2 * plane)));
-        for half in 0..2 {
-            let mut count = 0;
-            for byte in half * LANES..(half + 1) * LANES {
-                let member = (masks[byte / 2] >> (byte % 2) & 1) as u8;
-                cut.sources[half * LANES + usize::from(count) % LANES] = (byte % LANES) as u8;
-                (cut.places[byte], cut.members[byte]) = (count, member);
-                count += member;
-            }
-            cut.counts[half] = count;
-        }
-        cut
-    }
 
     #[inline(always)]
-    fn gather<S: Simd>(&self, plane: u8x32<S>, stream: &mut [u8], cursor: &mut usize) {
-        let (low, high) = plane.swizzle_dyn_within_blocks(u8x32::load_array_ref(plane.simd, &self.sources)).split();
-        let ([first, second], room) = (self.counts.map(usize::from), &mut stream[*cursor..*cursor + ROOM_BYTES]);
+    fn gather_cut<S: Simd>(&self, cut: usize, plane: u8x32<S>, stream: &mut [u8], cursor: &mut usize) {
+        let (low, high) =
+            plane.swizzle_dyn_within_blocks(u8x32::load_array_ref(plane.simd, &self.sources[cut])).split();
+        let ([first, second], room) = (self.counts[cut].map(usize::from), &mut stream[*cursor..*cursor + ROOM_BYTES]);
         low.store_slice(&mut room[..LANES]);
         high.store_slice(&mut room[first % (2 * LANES)..][..LANES]);
         *cursor += first + second;
@@ -139,14 +134,21 @@ impl Cut {
 
     /// Bytes that are not of the class are 0.
     #[inline(always)]
-    fn scatter<S: Simd>(&self, simd: S, stream: &[u8], cursor: &mut usize) -> u8x32<S> {
-        let ([first, second], room) = (self.counts.map(usize::from), &stream[*cursor..*cursor + ROOM_BYTES]);
+    fn scatter_cut<S: Simd>(&self, simd: S, cut: usize, stream: &[u8], cursor: &mut usize) -> u8x32<S> {
+        let ([first, second], room) = (self.counts[cut].map(usize::from), &stream[*cursor..*cursor + ROOM_BYTES]);
         let halves = u8x16::from_slice(simd, &room[..LANES])
             .combine(u8x16::from_slice(simd, &room[first % (2 * LANES)..][..LANES]));
         *cursor += first + second;
-        halves.swizzle_dyn_within_blocks(u8x32::load_array_ref(simd, &self.places))
-            & u8x32::load_array_ref(simd, &self.members)
+        halves.swizzle_dyn_within_blocks(u8x32::load_array_ref(simd, &self.places[cut]))
+            & u8x32::load_array_ref(simd, &self.members[cut])
     }
+}
+
+/// Unrolled, so that each plane's class is known and the cursors stay in registers.
+#[inline(always)]
+fn for_each_plane(mut visit: impl FnMut(usize)) {
+    const _: () = assert!(PLANES == 6);
+    _ = (visit(0), visit(1), visit(2), visit(3), visit(4), visit(5));
 }
 
 #[cfg(test)]
