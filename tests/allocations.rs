@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use strum::VariantNames;
-use tonefill::internals::flowgraph::Flowgraph;
+use tonefill::internals::flowgraph::{Feed, Flowgraph};
 use tonefill::internals::link::{Cell, Role};
 use tonefill::internals::loading::Algorithm;
 use tonefill::internals::mimo::Scheme;
@@ -17,8 +17,8 @@ use tonefill::internals::pipeline::{self, Link, Monitor, Run, Snapshot};
 
 const WARM_UP_FRAMES: usize = 8;
 const WATCHED_FRAMES: usize = 24;
-/// Each of up to six threads allocates twice the first time that it has to wait on its queue, whenever that is.
-const FIRST_WAITS: usize = 12;
+/// Each of up to ten threads allocates twice the first time that it has to wait on its queue, whenever that is.
+const FIRST_WAITS: usize = 20;
 
 static IS_WATCHING: AtomicBool = AtomicBool::new(false);
 static FIRST_ALLOCATION: Mutex<Option<Backtrace>> = Mutex::new(None);
@@ -68,6 +68,23 @@ fn on_one_thread(flowgraph: &Flowgraph) -> Option<String> {
     found
 }
 
+/// The receiver of one link hears the transmitter of another, once its own has fallen silent.
+fn with_a_new_peer(flowgraph: &Flowgraph) -> Option<String> {
+    let [mut link, mut other] = [1, 2].map(|seed| Link::new(flowgraph, Run { seed, ..Run::default() }).unwrap());
+    (0..WARM_UP_FRAMES).for_each(|_| assert!(link.step().unwrap() && other.step().unwrap()));
+    let receiver = &mut link.receivers.halves[0];
+    let (mut now_sample, before) = (receiver.rx.received().end + 10_000_000, receiver.rx.peer.last_header.unwrap());
+    let found = allocation_during(|| {
+        for _ in 0..WATCHED_FRAMES {
+            other.step().unwrap();
+            receiver.receive(now_sample, &other.parcel().received[0]).unwrap();
+            now_sample = receiver.rx.received().end;
+        }
+    });
+    assert_ne!(receiver.rx.peer.last_header.unwrap().session, before.session);
+    found
+}
+
 /// What is allocated for each frame or snapshot shows in every stretch that is watched.
 fn on_its_own_threads(flowgraph: &Flowgraph) -> Option<String> {
     let stop = Arc::<AtomicBool>::default();
@@ -94,7 +111,11 @@ fn on_its_own_threads(flowgraph: &Flowgraph) -> Option<String> {
     std::thread::scope(|scope| {
         let run = Run { seed: 1, air_seconds: Some(600.0), is_fast: !is_station, ..Run::default() };
         for (flowgraph, reporter) in std::iter::once(flowgraph).chain(&far_station).zip([reporter, far_reporter]) {
-            scope.spawn(move || pipeline::run(flowgraph, run, reporter).and_then(|ending| ending.outcome).unwrap());
+            scope.spawn(move || {
+                pipeline::run(&flowgraph.clone().for_one_run(Feed::Link, None, None), run, reporter)
+                    .and_then(|ending| ending.outcome)
+                    .unwrap()
+            });
         }
         wait_for_snapshots(1);
         let found = (0..=FIRST_WAITS).try_fold(String::new(), |_, _| allocation_during(|| wait_for_snapshots(6)));
@@ -128,15 +149,19 @@ fn a_running_link_allocates_nothing() {
     let [fdd, tdd] = ["fdd", "tdd"].map(|duplex| {
         format!("link.role=a link.duplex={duplex} phy.sample_rate=2e6 radio.air={}", air.path().display())
     });
+    let with_decoders = format!("{fdd} phy.decode_threads=2");
     let threaded = [
         "link.feedback=direct",
+        "phy.decode_threads=2 link.feedback_delay=3",
         "link.feedback=air",
         "link.role=pair phy.sample_rate=2e6",
         "link.feedback_loss=0.3 channel.clock_offset_ppm=20",
         &fdd,
         &tdd,
+        &with_decoders,
     ];
     let mut failures = String::from_iter(threaded.into_iter().filter_map(|keys| check(keys, on_its_own_threads)));
     failures.extend(configurations().iter().filter_map(|keys| check(keys, on_one_thread)));
+    failures.extend(check("link.feedback=direct", with_a_new_peer));
     assert!(failures.is_empty(), "{failures}");
 }

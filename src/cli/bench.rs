@@ -20,7 +20,7 @@ pub struct Bench {
 impl Bench {
     pub fn execute(self) -> Result<()> {
         let flowgraph = bench::emulated(&self.options.flowgraph.load_quietly()?);
-        let unread = ["traffic.", "radio.", "phy.decode_threads", "link.role", "link.feedback", "link.give_up_s"];
+        let unread = ["traffic.", "radio.", "link.role", "link.feedback", "link.give_up_s"];
         let read = ["radio.calibration", "link.feedback_delay", "link.feedback_loss"];
         warn(&flowgraph, &Reading::all("bench").but(&unread).and(&read));
         let progress = Progress::new("measuring", Some(bench::TRIALS as u64 * STEPS_PER_TRIAL));

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::ending;
 use super::options::{FlowgraphOptions, MODULATION, parse_seconds};
 use crate::base::Result;
-use crate::flowgraph::Reading;
+use crate::flowgraph::{Feed, Reading};
 use crate::pipeline::{self, Monitor};
 use crate::traffic::Files;
 use crate::ui::{self, Mode};
@@ -58,7 +58,7 @@ impl Run {
             .writes("--log-frames", &self.log_frames);
         uses.records("radio.record", flowgraph.radio.record.as_deref()).check()?;
         let (flowgraph, mode) =
-            (flowgraph.for_one_run(self.save_trace, self.log_frames), Mode::choose(self.options.json));
+            (flowgraph.for_one_run(Feed::Link, self.save_trace, self.log_frames), Mode::choose(self.options.json));
         let files = Files { send: self.send.as_deref(), receive: self.receive.as_deref() };
         let run = pipeline::Run {
             seed: self.options.seed,

@@ -6,7 +6,7 @@ use super::capture::Input;
 use super::ending;
 use super::options::{FlowgraphOptions, MODULATION, TONE_PLAN};
 use crate::base::{Error, Result};
-use crate::flowgraph::{Flowgraph, Reading};
+use crate::flowgraph::{Feed, Flowgraph, Reading};
 use crate::pipeline::offline::{Job, replayed_keys};
 use crate::radio::sigmf::Reader;
 use crate::radio::sigmf::sidecar::Reports;
@@ -50,10 +50,11 @@ impl Rx {
         self.check_files(&flowgraph, &recording)?;
         let reports = self.open_reports()?;
         let recorded_keys = reports.iter().flat_map(|reports| replayed_keys(&reports.header, &flowgraph)).collect();
-        let flowgraph = self
-            .input
-            .fit(&flowgraph, &recording, "phy.rx", recorded_keys)?
-            .for_one_run(self.save_trace.clone(), self.log_frames.clone());
+        let flowgraph = self.input.fit(&flowgraph, &recording, "phy.rx", recorded_keys)?.for_one_run(
+            Feed::Recording,
+            self.save_trace.clone(),
+            self.log_frames.clone(),
+        );
         let stop = ending::stop_flag()?;
         let progress = Progress::new("receiving", Some(recording.total_samples()).filter(|&total| total > 0));
         let job = Job {

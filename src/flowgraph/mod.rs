@@ -22,7 +22,7 @@ pub use calibration::{Calibration, Chain};
 pub use draft::Draft;
 pub use key::Key;
 pub use keys::tables;
-pub use one_run::OneRun;
+pub use one_run::{Feed, MOST_AUTOMATIC_DECODE_THREADS, OneRun, cores};
 use tone_plan::TonePlan;
 use trace_file::TraceFile;
 pub use warnings::Reading;

@@ -3,13 +3,14 @@
 use std::path::PathBuf;
 
 use super::Flowgraph;
+use crate::link::{FeedbackPath, Role};
 
-/// A link keeps this many threads busy before any decoder is added: transmit, channel and receive.
-const PIPELINE_THREADS: usize = 3;
-/// Past this many, the steps that one thread does take most of the time.
-const MOST_AUTOMATIC_DECODE_THREADS: usize = 4;
+/// A link keeps this many cores busy besides those that decode: with its transmitter, and its radio or emulator.
+const OTHER_CORES_OF_LINK: usize = 2;
+/// Past this many, the stages that must take frames in order set the pace.
+pub const MOST_AUTOMATIC_DECODE_THREADS: usize = 4;
 
-/// Sweeps and benchmarks run many links at once, so theirs is the default: no more threads, and no files.
+/// Sweeps run many links at once, so theirs is the default: no more threads, and no files.
 #[derive(Clone, Debug, Default)]
 pub struct OneRun {
     /// Threads that do nothing but detect and decode. With none, the receiver's own thread does.
@@ -21,27 +22,38 @@ pub struct OneRun {
     pub trace_fit_error_db: Option<f64>,
 }
 
-impl Flowgraph {
-    /// Puts `phy.decode_threads` and `radio.record` into effect.
-    pub fn for_one_run(self, save_trace: Option<PathBuf>, log_frames: Option<PathBuf>) -> Self {
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let threads = self.phy.decode_threads.unwrap_or_else(|| automatic_decode_threads(cores));
-        let (record, trace_fit_error_db) = (self.radio.record.clone(), self.trace_fit_error_db());
-        Self {
-            one_run: OneRun {
-                decoder_threads: if threads > 1 { threads } else { 0 },
-                record,
-                save_trace,
-                log_frames,
-                trace_fit_error_db,
-            },
-            ..self
-        }
-    }
+/// Where a receiver's samples come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Feed {
+    Link,
+    Recording,
 }
 
-fn automatic_decode_threads(cores: usize) -> usize {
-    (1 + cores.saturating_sub(PIPELINE_THREADS)).min(MOST_AUTOMATIC_DECODE_THREADS)
+pub fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+impl Flowgraph {
+    /// Puts `phy.decode_threads` and `radio.record` into effect.
+    pub fn for_one_run(self, feed: Feed, save_trace: Option<PathBuf>, log_frames: Option<PathBuf>) -> Self {
+        let (record, trace_fit_error_db) = (self.radio.record.clone(), self.trace_fit_error_db());
+        let decoder_threads = self.decoder_threads(feed, cores());
+        Self { one_run: OneRun { decoder_threads, record, save_trace, log_frames, trace_fit_error_db }, ..self }
+    }
+
+    /// As [`OneRun::decoder_threads`], on a host with so many `cores`.
+    pub fn decoder_threads(&self, feed: Feed, cores: usize) -> usize {
+        let (link, free_cores) = (&self.link, cores.saturating_sub(OTHER_CORES_OF_LINK));
+        // On virtual time, the next frames are not sent until the reports on earlier ones have been made.
+        let useful = match feed {
+            Feed::Recording => cores,
+            Feed::Link if link.role.is_one_end() || !self.radio.is_emulator() => free_cores,
+            Feed::Link if link.role == Role::Pair || link.feedback == FeedbackPath::Air => 1,
+            Feed::Link => free_cores.min(link.feedback_delay_frames + 1),
+        };
+        let threads = self.phy.decode_threads.unwrap_or(useful.min(MOST_AUTOMATIC_DECODE_THREADS));
+        if threads > 1 { threads } else { 0 }
+    }
 }
 
 #[cfg(test)]
@@ -49,10 +61,17 @@ mod tests {
     use super::*;
 
     #[test]
-    fn workers_get_only_cores_that_are_left_over_and_none_in_a_sweep() {
-        assert_eq!([1, 2, 3, 4, 5, 64].map(automatic_decode_threads), [1, 1, 1, 2, 3, 4]);
-        let flowgraph = Flowgraph::load(None, &["phy.decode_threads=3".into()]).unwrap();
-        assert_eq!(flowgraph.one_run.decoder_threads, 0);
-        assert_eq!(flowgraph.for_one_run(None, None).one_run.decoder_threads, 2);
+    fn decoders_get_only_the_cores_that_they_can_use_and_none_in_a_sweep() {
+        let threads = |key: &str, feed| {
+            let flowgraph = Flowgraph::load(None, &[key.into()]).unwrap();
+            assert_eq!(flowgraph.one_run.decoder_threads, 0);
+            [1, 2, 3, 4, 5, 64].map(|cores| flowgraph.decoder_threads(feed, cores))
+        };
+        assert_eq!(threads("link.role=loopback", Feed::Recording), [0, 2, 3, 4, 4, 4]);
+        assert_eq!(threads("link.role=a", Feed::Link), [0, 0, 0, 2, 3, 4]);
+        assert_eq!(threads("link.role=loopback", Feed::Link), [0, 0, 0, 2, 2, 2]);
+        assert_eq!(threads("link.role=pair", Feed::Link), [0; 6]);
+        assert_eq!(threads("phy.decode_threads=3", Feed::Link), [3; 6]);
+        assert_eq!(threads("phy.decode_threads=1", Feed::Recording), [0; 6]);
     }
 }

@@ -18,21 +18,6 @@ pub struct Design<'a> {
     pub link: &'a Settings,
 }
 
-/// A copy of them, for a station that must make a new peer while it runs.
-pub struct OwnedDesign(phy::Settings, mimo::Settings, loading::Settings, Settings);
-
-impl From<Design<'_>> for OwnedDesign {
-    fn from(Design { phy, mimo, loading, link }: Design) -> Self {
-        Self(phy.clone(), mimo.clone(), loading.clone(), link.clone())
-    }
-}
-
-impl OwnedDesign {
-    pub fn get(&self) -> Design<'_> {
-        Design { phy: &self.0, mimo: &self.1, loading: &self.2, link: &self.3 }
-    }
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, EnumString, IntoStaticStr, VariantNames)]
 #[strum(serialize_all = "kebab-case")]
 pub enum Role {

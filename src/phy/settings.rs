@@ -31,7 +31,7 @@ pub struct Settings {
     /// How far the mean power of all transmit antennas together lies under full scale.
     pub backoff_db: f64,
     pub isa: Isa,
-    /// Threads that decode a payload. `None` takes the cores that are left over.
+    /// Threads that decode payloads. `None` takes the cores that are left over.
     pub decode_threads: Option<usize>,
     /// What a calibration profile asks of the samples.
     pub correction: Option<Correction>,

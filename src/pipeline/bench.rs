@@ -10,7 +10,7 @@ use super::stopwatch::{Stopwatch, process_cpu_seconds};
 use super::virtual_time::Link;
 use crate::base::Result;
 use crate::channel::{self, ChainFaults, Model};
-use crate::flowgraph::Flowgraph;
+use crate::flowgraph::{self, Feed, Flowgraph, MOST_AUTOMATIC_DECODE_THREADS};
 use crate::link::{FeedbackPath, Role};
 use crate::phy::Receiver;
 
@@ -28,9 +28,10 @@ pub const TRIALS: usize = 3;
 
 pub struct Findings {
     pub cores: usize,
+    pub decoder_threads: usize,
     /// The end of a run on the link's own threads, as fast as they go.
     pub link: Snapshot,
-    /// From a frame's last sample to its feedback. `None` if no frame was answered.
+    /// From a frame's last sample to its feedback, on one thread. `None` if no frame was answered.
     pub turnaround: Option<Turnaround>,
     pub idle_samples_per_cpu_second: f64,
 }
@@ -64,18 +65,47 @@ pub struct Rates {
     pub with_emulator: f64,
 }
 
+/// What the stages' CPU times would allow on a host with so many cores, and as many threads to decode as are of use.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
+pub struct Estimate {
+    pub cores: usize,
+    pub receiver: f64,
+    pub together: f64,
+}
+
 impl Findings {
     pub fn rates(&self) -> Rates {
-        let StageSeconds { transmit, channel, sync, estimate, detect, decode, load, .. } =
-            self.link.totals.stage_seconds;
-        let receive = sync + estimate + detect + decode + load;
-        let rate = |threads: &[f64]| self.link.totals.air_samples as f64 / least_seconds(threads, self.cores);
+        let StageSeconds { transmit, channel, .. } = self.link.totals.stage_seconds;
+        let rate = |others: &[f64]| self.rate(others, self.decoder_threads, self.cores);
         Rates {
-            transmitter: rate(&[transmit]),
-            receiver: rate(&[receive]),
-            together: rate(&[transmit, receive]),
-            with_emulator: rate(&[transmit, channel, receive]),
+            transmitter: self.link.totals.air_samples as f64 / transmit,
+            receiver: self.rate(&[], 0, 1),
+            together: rate(&[transmit]),
+            with_emulator: rate(&[transmit, channel]),
         }
+    }
+
+    pub fn estimates(&self) -> [Estimate; 3] {
+        [2, 4, 8].map(|cores| {
+            let rate = |others: &[f64]| self.rate(others, cores.min(MOST_AUTOMATIC_DECODE_THREADS), cores);
+            Estimate { cores, receiver: rate(&[]), together: rate(&[self.link.totals.stage_seconds.transmit]) }
+        })
+    }
+
+    /// That of the receiver, beside `others` that have a thread each.
+    fn rate(&self, others: &[f64], decoder_threads: usize, cores: usize) -> f64 {
+        let threads = [others, &receiver_threads(self.link.totals.stage_seconds, decoder_threads)].concat();
+        self.link.totals.air_samples as f64 / least_seconds(&threads, cores)
+    }
+}
+
+/// The seconds of each of a receiver's threads.
+fn receiver_threads(seconds: StageSeconds, decoder_threads: usize) -> Vec<f64> {
+    let StageSeconds { sync, estimate, detect, decode, deliver, load, .. } = seconds;
+    let (in_order, side_by_side) = (sync + estimate + deliver + load, detect + decode - deliver);
+    match decoder_threads {
+        0 => vec![in_order + side_by_side],
+        count => [vec![in_order], vec![side_by_side / count as f64; count]].concat(),
     }
 }
 
@@ -96,9 +126,12 @@ pub fn emulated(flowgraph: &Flowgraph) -> Flowgraph {
 pub fn measure(flowgraph: &Flowgraph, seed: u64, progress: &dyn Fn(f64)) -> Result<Findings> {
     let flowgraph = emulated(flowgraph);
     let trial = |number: f64| Trial { flowgraph: &flowgraph, seed, number, progress, began: process_cpu_seconds() };
+    let cores = flowgraph::cores();
+    let decoder_threads = flowgraph.decoder_threads(Feed::Link, cores);
     Ok(Findings {
-        cores: std::thread::available_parallelism().map_or(1, usize::from),
-        link: trial(0.0).run_link()?,
+        cores,
+        decoder_threads,
+        link: trial(0.0).run_link(decoder_threads)?,
         turnaround: trial(1.0).time_feedback()?,
         idle_samples_per_cpu_second: trial(2.0).listen_to_idle_band()?,
     })
@@ -128,8 +161,10 @@ impl Trial<'_> {
         Link::new(flowgraph, Run { seed: self.seed, air_seconds, ..Run::default() })
     }
 
-    fn run_link(&self) -> Result<Snapshot> {
-        let link = self.link(self.flowgraph, Some(LINK_SAMPLES / self.flowgraph.phy.sample_rate_hz))?;
+    fn run_link(&self, decoder_threads: usize) -> Result<Snapshot> {
+        let mut flowgraph = self.flowgraph.clone();
+        flowgraph.one_run.decoder_threads = decoder_threads;
+        let link = self.link(&flowgraph, Some(LINK_SAMPLES / self.flowgraph.phy.sample_rate_hz))?;
         let (monitor, reporter) = Monitor::pair(Arc::default());
         let Ending { last, outcome } = std::thread::scope(|scope| {
             let link = scope.spawn(move || link.run_watched(&reporter, true));
@@ -195,5 +230,8 @@ mod tests {
     #[test]
     fn the_busiest_thread_or_the_cores_set_the_pace() {
         assert_eq!([1, 2, 8].map(|cores| least_seconds(&[2.0, 3.0, 3.0], cores)), [8.0, 4.0, 3.0]);
+        let (sync, estimate, detect, decode, deliver, load) = (1.0, 2.0, 3.0, 10.0, 1.0, 1.0);
+        let seconds = StageSeconds { sync, estimate, detect, decode, deliver, load, ..StageSeconds::default() };
+        assert_eq!([0, 3].map(|count| receiver_threads(seconds, count)), [vec![17.0], vec![5.0, 4.0, 4.0, 4.0]]);
     }
 }

@@ -33,10 +33,15 @@ impl DecoderTime {
     }
 }
 
+/// The way to one thread, and the way back.
+struct Lane {
+    to_thread: Sender<Frame<Estimated>>,
+    decoded: Receiver<Frame<Decoded>>,
+}
+
 /// Dropping it ends its threads.
 pub struct DecoderThreads {
-    /// The way to each thread, and the way back.
-    lanes: Vec<(Sender<Frame<Estimated>>, Receiver<Frame<Decoded>>)>,
+    lanes: Vec<Lane>,
     /// The lanes whose turn it is.
     next_in: usize,
     next_out: usize,
@@ -62,7 +67,7 @@ impl DecoderThreads {
             };
             let started = std::thread::Builder::new().name("decoder".into()).spawn(work);
             started.map_err(|cause| Error::Failed(format!("phy.decode_threads: cannot start a thread: {cause}")))?;
-            Ok((to_thread, decoded))
+            Ok(Lane { to_thread, decoded })
         };
         Ok(Self {
             lanes: (0..threads).map(lane).collect::<Result<_>>()?,
@@ -80,12 +85,12 @@ impl Decoders for DecoderThreads {
     }
 
     fn submit(&mut self, frame: Frame<Estimated>, _finished: &mut dyn FnMut(Step)) {
-        self.lanes[self.next_in].0.send(frame).expect("a decoder thread has died");
+        self.lanes[self.next_in].to_thread.send(frame).expect("a decoder thread has died");
         self.next_in = (self.next_in + 1) % self.lanes.len();
     }
 
     fn take(&mut self, waits: bool) -> Option<Frame<Decoded>> {
-        let lane = &self.lanes[self.next_out].1;
+        let lane = &self.lanes[self.next_out].decoded;
         let frame = match lane.try_recv() {
             Err(TryRecvError::Empty) if !waits => return None,
             frame => frame.or_else(|_| lane.recv()).expect("a decoder thread has died"),

@@ -87,7 +87,7 @@ impl LinkReceiver {
             doorbell = decoders.doorbell.clone();
             rx.set_decoders(Box::new(decoders));
         }
-        log_frames.iter().for_each(|_| rx.prepare_reports());
+        log_frames.iter().for_each(|_| rx.prepare_reports(flowgraph.design()));
         let station = rx.receiver.acquisition.own_station.unwrap_or(1);
         let log = Log {
             trace: save_trace.as_deref().map(|path| TraceRecorder::create(path, phy)).transpose()?,

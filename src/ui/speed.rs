@@ -6,7 +6,7 @@ use super::diagnosis::Diagnosis;
 use super::interval::Interval;
 use super::units::{self, UNKNOWN, percent, scaled};
 use crate::phy;
-use crate::pipeline::bench::{Findings, Quantiles, Turnaround};
+use crate::pipeline::bench::{Estimate, Findings, Quantiles, Turnaround};
 
 fn samples_per_clock_second(Findings { link, .. }: &Findings) -> f64 {
     link.totals.air_samples as f64 / link.wall_seconds
@@ -26,6 +26,7 @@ pub fn json(phy: &phy::Settings, findings: &Findings) -> String {
         "cores": findings.cores,
         "simd": phy.isa.name(),
         "highest_sample_rate": findings.rates(),
+        "estimated_sample_rates": findings.estimates(),
         "clock_sample_rate": samples_per_clock_second(findings),
         "idle_sample_rate": findings.idle_samples_per_cpu_second,
         "stage_shares": Value::from_iter(stages(&run).map(|(name, share, _)| (name, share))),
@@ -36,7 +37,14 @@ pub fn json(phy: &phy::Settings, findings: &Findings) -> String {
 
 pub fn text(phy: &phy::Settings, findings: &Findings) -> String {
     let run = Interval::whole(&findings.link);
-    let sections = [link(phy, &run), rates(findings), shares(&run), turnaround(findings), verdict(&run, findings)];
+    let sections = [
+        link(phy, &run),
+        rates(findings),
+        estimates(findings),
+        shares(&run),
+        turnaround(findings),
+        verdict(&run, findings),
+    ];
     sections.join("\n\n") + "\n"
 }
 
@@ -69,6 +77,17 @@ fn rates(findings: &Findings) -> String {
     ];
     let rows = rows.map(|(label, rate)| format!("\n  {label:<40}{:>7.1} MS/s", rate / 1e6));
     format!("Highest sample rate, from CPU time{}", rows.concat())
+}
+
+fn estimates(findings: &Findings) -> String {
+    let rows = findings.estimates().map(|Estimate { cores, receiver, together }| {
+        format!("\n  {cores} cores{:>12.1} MS/s{:>12.1} MS/s", receiver / 1e6, together / 1e6)
+    });
+    let heading = format!("{:>26}{:>17}", "Receiver", "Both");
+    format!(
+        "An estimate from the same times, with phy.decode_threads at the cores, up to 4\n{heading}{}",
+        rows.concat()
+    )
 }
 
 fn shares(run: &Interval) -> String {

@@ -25,6 +25,8 @@ mod protocol;
 mod range;
 mod recording;
 mod settings;
+#[cfg(feature = "internals")]
+mod stages;
 mod stations;
 mod stored;
 mod support;

@@ -224,7 +224,8 @@ fn a_slow_host_gets_fewer_bits_and_no_overflow_and_gets_them_back() {
     room.ends[b].host.byte_s = 0.0;
     room.run(4.0);
     assert!(bytes_per_s(&mut room, 1.0) > 0.95 * full);
-    assert!(room.ends.iter().all(|end| end.station.tx.framer.window.counts.lost < 10));
+    let counts = Vec::from_iter(room.ends.iter().map(|end| end.station.tx.framer.window.counts));
+    assert!(counts.iter().all(|counts| counts.lost < 10), "{counts:?}");
 }
 
 #[test]

@@ -68,16 +68,6 @@ fn a_full_disk_ends_the_run_and_leaves_nothing_behind() {
 }
 
 #[test]
-fn more_decoder_threads_change_nothing_but_the_time() {
-    let folder = Folder::new();
-    let figures = |threads: usize| {
-        let run = folder.run(&format!("run --fast --json --seconds 0.03 --set phy.decode_threads={threads}"));
-        ["bytes_delivered", "packets_sent", "packets_lost"].map(|field| run.figure(field))
-    };
-    assert_eq!(figures(3), figures(1));
-}
-
-#[test]
 fn a_saved_trace_plays_as_the_room_did() {
     let folder = Folder::new();
     let run = "run --fast --json --seconds 0.15";

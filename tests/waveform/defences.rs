@@ -334,3 +334,37 @@ fn a_drive_back_off_lowers_the_whole_frame() {
     let mut pairs = loud.samples.antennas().flatten().zip(quiet.samples.antennas().flatten());
     assert!(pairs.all(|(loud, quiet)| (loud * 0.1 - quiet).norm() < 1e-6));
 }
+
+#[test]
+fn an_estimator_that_has_forgotten_a_transmitter_with_every_fault_is_as_good_as_new() {
+    let sent = |seed: u64| {
+        let mut air = Air::new(even_loading(2, 2, 4), 12, 60, 1);
+        air.random = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let mut turns = 0.0;
+        let wander = Vec::from_iter((0..air.samples.len()).map(|_| {
+            turns += 3e-4 * air.random.sample::<f64, _>(StandardNormal);
+            turn(turns)
+        }));
+        let clean = air.samples.clone();
+        let faults = |antenna, time: usize, sample| {
+            (unbalanced(sample) + 0.3 * clean.antenna(antenna)[time.saturating_sub(9)]) * wander[time]
+        };
+        air.map(faults).room(30.0).burst(0.0, 3000..6000)
+    };
+    let air = sent(2);
+    let estimates = |peer: PeerEstimator| {
+        let mut stages = Stages { peer, ..Stages::new(&air.settings) };
+        stages.receiver.push(&air.samples, 0..air.samples.len());
+        let next = || {
+            stages.next_frame(&air.loading).map(|_| {
+                let Measurement { channel, clock_offset_ppm, .. } = &stages.measured;
+                (channel.centre.clone(), channel.weights.clone(), channel.prefix, *clock_offset_ppm)
+            })
+        };
+        Vec::from_iter(std::iter::from_fn(next))
+    };
+    let [mut forgetful, mindful] = [(); 2].map(|()| sent(1).receive().stages.peer);
+    forgetful.forget();
+    let of_new = estimates(PeerEstimator::new(&air.settings));
+    assert!(of_new.len() == 12 && estimates(forgetful) == of_new && estimates(mindful) != of_new);
+}

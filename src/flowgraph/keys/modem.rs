@@ -43,7 +43,7 @@ pub fn phy() -> Vec<Key> {
             .help("How far the mean power of all transmit antennas together lies under full scale."),
         Key::new("phy.simd", InstructionSet, |f| &mut f.forced_isa).help("The instruction set of the inner loops."),
         Key::new("phy.decode_threads", or_auto(Whole(1..=16)), |f| &mut f.phy.decode_threads).help(
-            "Threads that decode each frame in `run` and `rx`. Auto is 1, and 1 more for each core past 3, up to 4.",
+            "Threads that decode frames, side by side, in `run`, `rx` and `bench`. Auto is up to 4, as far as there are cores to spare.",
         ),
     ]
 }

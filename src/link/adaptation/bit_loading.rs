@@ -35,7 +35,7 @@ pub struct BitLoader {
     by_information: InformationLoader,
     allocator: Allocator,
     /// It stands in for the flowgraph's algorithm, until it fails.
-    pub(super) own_algorithm: Option<Box<dyn LoadingAlgorithm>>,
+    own_algorithm: Option<Box<dyn LoadingAlgorithm>>,
     pub failure: Option<Error>,
     allocation: Allocation,
     gains: Vec<f64>,

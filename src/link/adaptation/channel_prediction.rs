@@ -84,6 +84,10 @@ impl ChannelPredictor {
         }
     }
 
+    pub fn forget(&mut self) {
+        (self.count, self.scale, self.unexplained_scale) = (0, 1.0, 1.0);
+    }
+
     pub fn learn(&mut self, estimate: &ChannelEstimate, sighting: Sighting) {
         let shape = (estimate.rx_antennas, estimate.tx_antennas);
         if std::mem::replace(&mut self.shape, shape) != shape {

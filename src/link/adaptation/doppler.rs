@@ -25,6 +25,10 @@ impl Doppler {
         Self { presumed_square: (TAU * PRESUMED_HZ * symbol_s).powi(2), square: 0.0, variance: None }
     }
 
+    pub fn forget(&mut self) {
+        (self.square, self.variance) = (0.0, None);
+    }
+
     pub fn learn(&mut self, motion: Motion) {
         // In isotropic fading the trainings correlate as J0, whose inverse this follows up to its first zero.
         let decorrelation = 2.0 * motion.relative_change / (4.0 + motion.relative_change.max(0.0));

@@ -36,6 +36,10 @@ impl FrameLength {
         Self { fixed_symbols, must_lengthen, longest_samples, overhead_symbols: None }
     }
 
+    pub fn forget(&mut self) {
+        self.overhead_symbols = None;
+    }
+
     /// The payload symbols for a frame like that of `layout`, at `snr`, with Doppler and age in its own symbols.
     pub fn choose(&mut self, layout: Layout, snr: f32, doppler_rad_per_symbol: f32, age_symbols: Option<f32>) -> usize {
         let overhead = self.overhead_symbols.get_or_insert(layout.overhead_symbols());

@@ -57,6 +57,11 @@ impl LossCurve {
         Self { curves, is_target_out_of_reach: false }
     }
 
+    pub fn forget(&mut self) {
+        self.curves.iter_mut().for_each(|curve| curve.belief = curve.prior);
+        self.is_target_out_of_reach = false;
+    }
+
     /// Learns from a frame with `slack_db` that lost the share `lost` of its `packets`.
     pub fn learn(&mut self, slack_db: f32, lost: f32, packets: f32) {
         let (trials, mut total) = (packets.sqrt().min(MOST_TRIALS), 0.0);

@@ -132,14 +132,19 @@ impl RateControl {
         }
     }
 
-    /// Starts afresh for another far end. What the user chose stays, and so does what was learnt of the host.
+    /// Starts afresh for another far end, in the same memory. What the user chose stays, and so does what was learnt of the host.
     ///
     /// Numbers go on too, so that none means one loading to this end and an earlier one to the other.
-    pub fn restart(&mut self, design: Design) {
-        let before = std::mem::replace(self, Self::new(design));
-        (self.throttle, self.last_number) = (before.throttle, before.last_number);
-        self.loader.own_algorithm = before.loader.own_algorithm;
-        self.selector.set_scheme(before.selector.scheme);
+    pub fn forget(&mut self) {
+        self.selector.reopen(self.selector.tx_antennas);
+        self.doppler.forget();
+        self.channel_predictor.forget();
+        self.frame_length.forget();
+        self.olla.forget();
+        self.forget_plans();
+        self.drive = DriveControl::new();
+        (self.frames, self.age_symbols, self.usual_strength, self.margin_db, self.is_margin_capped) =
+            Default::default();
     }
 
     /// Changes scheme, if the antennas and the code allow it. `None` is `auto`.

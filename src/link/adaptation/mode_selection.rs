@@ -43,7 +43,7 @@ pub struct ModeSelector {
     count: usize,
     pub incumbent: usize,
     /// `None` is `auto`.
-    pub scheme: Option<Scheme>,
+    scheme: Option<Scheme>,
     pub tx_antennas: usize,
     rx_antennas: usize,
     users: usize,

@@ -64,6 +64,12 @@ impl Olla {
         }
     }
 
+    pub fn forget(&mut self) {
+        (self.offset_db, self.proven_offset_db) = (self.start_db, self.start_db);
+        (self.clean_frames, self.recent_excess, self.frames_until_retry, self.best_slack_db) = Default::default();
+        self.curve.forget();
+    }
+
     pub fn offset_db(&self) -> f32 {
         self.best_slack_db.unwrap_or(self.offset_db)
     }

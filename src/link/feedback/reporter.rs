@@ -49,8 +49,8 @@ impl Reporter {
     }
 
     /// Forgets all that was learnt of the far end's channel, and what was asked of it.
-    pub fn restart(&mut self, design: Design) {
-        self.rate_control.iter_mut().for_each(|control| control.restart(design));
+    pub fn forget_channel(&mut self) {
+        self.rate_control.iter_mut().for_each(RateControl::forget);
         (self.copies, self.issued) = (1, 0);
     }
 

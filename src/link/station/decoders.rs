@@ -1,7 +1,8 @@
 //! Where a frame's payload is detected and decoded. The runner chooses, and the results are the same.
 
 use crate::link::settings::Design;
-use crate::phy::{Decoded, Estimated, Frame, FrameBuffers, PayloadDecoder};
+use crate::mimo;
+use crate::phy::{self, Decoded, Estimated, Frame, FrameBuffers, PayloadDecoder};
 
 /// The stages that each frame goes through.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,22 +66,29 @@ pub struct FramePool {
     pub decoders: Box<dyn Decoders>,
     #[expect(clippy::vec_box, reason = "each goes from stage to stage as a pointer")]
     pub spares: Vec<Box<FrameBuffers>>,
+    phy: phy::Settings,
+    mimo: mimo::Settings,
 }
 
 impl FramePool {
     pub fn in_place(design: Design) -> Self {
         let decoders = Box::new(InPlace { decoder: PayloadDecoder::new(design.phy, design.mimo), decoded: None });
-        Self { decoders, spares: vec![FrameBuffers::new(design.phy, design.mimo)] }
+        Self {
+            decoders,
+            spares: vec![FrameBuffers::new(design.phy, design.mimo)],
+            phy: design.phy.clone(),
+            mimo: design.mimo.clone(),
+        }
     }
 
     /// There is one unless the decoders are full, or an error has ended a frame half way and lost its memory.
-    pub fn take_spare(&mut self, design: Design) -> Box<FrameBuffers> {
-        self.spares.pop().unwrap_or_else(|| FrameBuffers::new(design.phy, design.mimo))
+    pub fn take_spare(&mut self) -> Box<FrameBuffers> {
+        self.spares.pop().unwrap_or_else(|| FrameBuffers::new(&self.phy, &self.mimo))
     }
 
     /// No frame may be on its way.
-    pub fn replace_decoders(&mut self, decoders: Box<dyn Decoders>, design: Design) {
-        self.spares.resize_with(decoders.capacity(), || FrameBuffers::new(design.phy, design.mimo));
+    pub fn replace_decoders(&mut self, decoders: Box<dyn Decoders>) {
+        self.spares.resize_with(decoders.capacity(), || FrameBuffers::new(&self.phy, &self.mimo));
         self.decoders = decoders;
     }
 }

@@ -4,6 +4,7 @@ use super::peer::Peer;
 use super::rx_half::{Observer, Reception, RxHalf};
 use crate::base::{Complex32, Result, to_db};
 use crate::link::adaptation::RateControl;
+use crate::link::settings::Design;
 use crate::phy::Measurement;
 
 /// One layer of one data tone.
@@ -72,10 +73,10 @@ impl FrameReport {
 
 impl RxHalf {
     /// From now on, measures all that a [`FrameReport`] holds, even if nothing adapts.
-    pub fn prepare_reports(&mut self) {
+    pub fn prepare_reports(&mut self, design: Design) {
         let feedback = &mut self.peer.feedback;
         self.receiver.measures_evm = true;
-        feedback.describer = feedback.rate_control.is_none().then(|| RateControl::new(self.design.get()));
+        feedback.describer = feedback.rate_control.is_none().then(|| RateControl::new(design));
     }
 }
 

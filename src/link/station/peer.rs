@@ -48,12 +48,13 @@ impl Peer {
     }
 
     /// Becomes the far end with this `session`. If there was one before, nothing that was learnt of it is kept.
-    pub(super) fn begin(&mut self, new_session: u32, design: Design) -> Result<()> {
+    pub(super) fn begin(&mut self, new_session: u32) -> Result<()> {
         // Every field is named, so that one which is added cannot be left out.
         let Self { session, callsign, estimator, feedback, window, audit, last_header, measured: _, restarts } = self;
         let Some(before) = session.replace(new_session) else { return Ok(()) };
-        (*callsign, *last_header, *estimator) = (None, None, PeerEstimator::new(design.phy));
-        feedback.restart(design);
+        (*callsign, *last_header) = (None, None);
+        estimator.forget();
+        feedback.forget_channel();
         match audit {
             // A recording's loadings come from files, and not from what this receiver asked for.
             Some(audit) => audit.restart(),
@@ -70,7 +71,7 @@ impl Peer {
     }
 
     /// Checks the packets of a frame, and gives the intact ones to the window.
-    pub(super) fn take_packets(&mut self, frame: &Frame<Decoded>, design: Design) -> Result<Outcome> {
+    pub(super) fn take_packets(&mut self, frame: &Frame<Decoded>) -> Result<Outcome> {
         let header = frame.arrival.header;
         let mut outcome = Outcome { is_loading_known: frame.is_loading_known(), ..Outcome::default() };
         for slot in frame.payload().chunks(header.packet_bytes.max(1)) {
@@ -79,7 +80,7 @@ impl Peer {
                     outcome.intact += 1;
                     // A damaged header may pass its CRC, so only an intact packet ends a recording's stream.
                     if self.is_recording() && self.session != Some(header.session) {
-                        self.begin(header.session, design)?;
+                        self.begin(header.session)?;
                     }
                     if let Some(audit) = &mut self.audit {
                         if audit.is_of_another_stream(&packet) {

@@ -17,7 +17,7 @@ use crate::base::{Result, Samples, to_db};
 use crate::link::adaptation::{HostLoad, Outcome};
 use crate::link::arq::Delivery;
 use crate::link::feedback::{MacHeader, Reporter};
-use crate::link::settings::{Design, OwnedDesign};
+use crate::link::settings::Design;
 use crate::link::stream::Sink;
 use crate::phy::{Arrival, Corrector, Decoded, Estimated, Frame, Header, PeerEstimator, Receiver};
 
@@ -83,7 +83,6 @@ pub struct RxHalf {
     pub processing_share: f64,
     pub(super) association: Association,
     pub(super) to_tx: Outbox,
-    pub(super) design: OwnedDesign,
     /// For the frames of anyone who is not known to be the peer, which must not sway what is learnt of that.
     visitor: PeerEstimator,
     pool: FramePool,
@@ -110,7 +109,6 @@ impl RxHalf {
             processing_share: 0.0,
             association: Association::default(),
             to_tx: Outbox::default(),
-            design: design.into(),
             visitor: PeerEstimator::new(phy),
             pool: FramePool::in_place(design),
             tickets: VecDeque::with_capacity(1),
@@ -122,7 +120,7 @@ impl RxHalf {
     /// Before any samples come, has `decoders` take the place of the caller's own thread.
     pub fn set_decoders(&mut self, decoders: Box<dyn Decoders>) {
         self.tickets.reserve(decoders.capacity());
-        self.pool.replace_decoders(decoders, self.design.get());
+        self.pool.replace_decoders(decoders);
     }
 
     pub fn received(&self) -> Range<u64> {
@@ -269,7 +267,7 @@ impl RxHalf {
 
     fn estimate_and_judge(&mut self, arrival: Arrival, observer: &mut impl Observer) -> Result<Frame<Estimated>> {
         self.commit_decoded(self.pool.decoders.capacity() - 1, observer)?;
-        let buffers = self.pool.take_spare(self.design.get());
+        let buffers = self.pool.take_spare();
         let is_known = self.peer.session.map_or(self.peer.is_recording(), |own| own == arrival.header.session);
         let estimator = if is_known { &mut self.peer.estimator } else { &mut self.visitor };
         let frame = self.receiver.estimate(arrival, estimator, buffers);
@@ -311,13 +309,13 @@ impl RxHalf {
             self.to_tx.post_after(self.counts.submitted, kind, clock.received().end, control);
             self.to_tx.release(self.counts.committed);
         }
-        self.standing = Some(standing);
         if standing == Standing::NewPeer {
-            peer.begin(header.session, self.design.get())?;
+            peer.begin(header.session)?;
         }
         if let (Standing::Peer | Standing::NewPeer, Some(mac)) = (standing, mac) {
             peer.callsign = mac.callsign;
         }
+        self.standing = Some(standing);
         Ok(())
     }
 
@@ -327,7 +325,7 @@ impl RxHalf {
         let Ticket { is_of_peer, span, found_at_sample } = ticket;
         let Arrival { header, layout, .. } = frame.arrival;
         counts.committed += 1;
-        let outcome = is_of_peer.then(|| peer.take_packets(&frame, self.design.get())).transpose()?;
+        let outcome = is_of_peer.then(|| peer.take_packets(&frame)).transpose()?;
         if let Some(Outcome { is_loading_known, intact, damaged }) = outcome {
             counts.unknown_loadings += u64::from(!is_loading_known);
             (counts.intact, counts.damaged) = (counts.intact + u64::from(intact), counts.damaged + u64::from(damaged));

@@ -73,6 +73,15 @@ impl Defender {
         }
     }
 
+    pub fn forget(&mut self) {
+        (self.burst_share, self.frames_since_hit) = (0.0, 0);
+        self.stand_down();
+    }
+
+    fn stand_down(&mut self) {
+        (self.defence, self.survival, self.excess, self.loss) = (Defence::Repeat, 1.0, None, Column::default());
+    }
+
     /// Whether bursts have been seen lately.
     pub fn is_wary(&self) -> bool {
         self.burst_share > LEAST_BURST_SHARE
@@ -91,8 +100,7 @@ impl Defender {
         self.frames_since_hit = self.frames_since_hit.saturating_add(1);
         if !self.is_wary() && hits.iter().all(Option::is_none) {
             self.burst_share *= 1.0 - weight;
-            (self.defence, self.survival, self.excess, self.loss) = (Defence::Repeat, 1.0, None, Column::default());
-            return;
+            return self.stand_down();
         }
         self.steady.copy_from_slice(&channel.weights[..channel.lanes.blocks]);
         let clear_rate = self.rate(channel);

@@ -54,9 +54,14 @@ impl DelaySpread {
             ifft,
             profile: vec![0.0; fft_size],
             frames: 0,
-            windows: std::array::from_fn(|prefix| (usual_advance(profile.prefix_samples_of(prefix as u8)), 0.0)),
+            windows: usual_windows(profile),
             prefix: 0,
         }
+    }
+
+    pub fn forget(&mut self, profile: &Profile) {
+        self.profile.fill(0.0);
+        (self.frames, self.windows, self.prefix) = (0, usual_windows(profile), 0);
     }
 
     /// How early the FFT window starts with a `prefix`. That much of it serves paths before the mean delay.
@@ -153,6 +158,10 @@ impl DelaySpread {
         };
         self.prefix = (0..Profile::PREFIXES as u8).rev().max_by(|a, b| rate(a).total_cmp(&rate(b))).unwrap_or(0);
     }
+}
+
+fn usual_windows(profile: &Profile) -> [(usize, f32); Profile::PREFIXES] {
+    std::array::from_fn(|prefix| (usual_advance(profile.prefix_samples_of(prefix as u8)), 0.0))
 }
 
 pub fn usual_advance(prefix_samples: usize) -> usize {

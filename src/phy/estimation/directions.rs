@@ -26,6 +26,10 @@ impl Directions {
         Self { covariance: vec![Matrices::default(); blocks], memory: vec![Matrices::default(); blocks] }
     }
 
+    pub fn forget(&mut self) {
+        self.memory.fill(Matrices::default());
+    }
+
     /// Adds what the `pilots` show of bursts in the payload, if those come from one direction across the whole band.
     pub fn add_bursts(&mut self, pilots: &PhaseFit, lanes: LaneLayout) {
         let (antennas, covariance) = (pilots.antennas, &pilots.hit_covariance);

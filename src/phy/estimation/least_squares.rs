@@ -160,6 +160,10 @@ impl LsEstimator {
         if is_uneven || is_directional { Residuals::Interference } else { Residuals::White }
     }
 
+    pub fn forget(&mut self) {
+        self.noise.iter_mut().for_each(NoiseProfile::forget);
+    }
+
     /// Lets the last frame join the averages.
     pub fn commit(&mut self) {
         self.noise.iter_mut().for_each(NoiseProfile::commit);

@@ -53,6 +53,11 @@ impl NoiseProfile {
         Self { tone_counts, before: averages.clone(), after: averages }
     }
 
+    pub fn forget(&mut self) {
+        (self.before.level, self.before.bands) = (0.0, Reals::splat(1.0));
+        self.before.tones.fill(Reals::splat(1.0));
+    }
+
     /// Lets the last frame measured join the averages.
     pub fn commit(&mut self) {
         std::mem::swap(&mut self.before, &mut self.after);

@@ -149,6 +149,11 @@ impl WhitenedEstimator {
         self.noise.iter_mut().for_each(NoiseProfile::commit);
     }
 
+    pub fn forget(&mut self) {
+        self.directions.forget();
+        self.noise.iter_mut().for_each(NoiseProfile::forget);
+    }
+
     /// Starts from unweighted least squares, and takes the covariance of its residuals.
     fn start(&mut self, grid: &Grid, basis: &DelayBasis, spectrum: &Spectrum, layout: Layout) {
         let (antennas, blocks, count) = (self.antennas, self.blocks, basis.len());

@@ -55,6 +55,10 @@ impl IciCanceller {
         }
     }
 
+    pub fn forget(&mut self) {
+        (self.diffusion, self.symbols) = (0.0, 0.0);
+    }
+
     /// The power of the ICI over that of the signal, before any is cancelled.
     pub fn share(&self) -> f32 {
         self.diffusion.max(0.0) / 6.0

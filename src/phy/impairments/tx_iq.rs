@@ -57,6 +57,10 @@ impl TxImbalance {
         }
     }
 
+    pub fn forget(&mut self) {
+        (self.idle_frames, self.sums) = Default::default();
+    }
+
     /// Learns from a whole frame, and says whether the image is worth cancelling.
     pub fn learn(&mut self, grid: &Grid, (spectrum, layout): (&Spectrum, Layout), channel: &ChannelEstimate) -> bool {
         let (tx, rx) = (channel.tx_antennas, channel.rx_antennas);

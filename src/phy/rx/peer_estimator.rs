@@ -4,14 +4,15 @@ use super::frame::FrameBuffers;
 use crate::phy::estimation::csi::ChannelEstimate;
 use crate::phy::estimation::estimator::ChannelEstimator;
 use crate::phy::fft::Spectrum;
-use crate::phy::frame::Layout;
 use crate::phy::frame::grid::Grid;
+use crate::phy::frame::{Layout, Profile};
 use crate::phy::impairments::phase_noise::IciCanceller;
 use crate::phy::impairments::tx_iq::TxImbalance;
 use crate::phy::settings::Settings;
 use crate::phy::tracking::tracker::Tracker;
 
 pub struct PeerEstimator {
+    profile: Profile,
     pub(super) tracker: Tracker,
     pub(super) estimator: ChannelEstimator,
     tx_imbalance: TxImbalance,
@@ -22,11 +23,21 @@ impl PeerEstimator {
     pub fn new(settings: &Settings) -> Self {
         let grid = Grid::new(&settings.profile);
         Self {
+            profile: settings.profile.clone(),
             tracker: Tracker::new(settings, &grid),
             estimator: ChannelEstimator::new(settings, &grid),
             tx_imbalance: TxImbalance::new(settings, &grid),
             ici: IciCanceller::new(settings, &grid),
         }
+    }
+
+    /// Becomes as good as new, in the same memory.
+    pub fn forget(&mut self) {
+        let Self { profile, tracker, estimator, tx_imbalance, ici } = self;
+        tracker.offsets.forget();
+        estimator.forget(profile);
+        tx_imbalance.forget();
+        ici.forget();
     }
 
     /// Estimates the channel, from both trainings if the frame `is_closed`. It learns nothing, so it may be repeated.

@@ -18,6 +18,7 @@ use crate::phy::statistics::median;
 /// What is assumed of the clock offset at first, and how far it may wander from frame to frame.
 const CLOCK_SPREAD: f32 = 60e-6;
 const CLOCK_WANDER: f32 = 0.3e-6;
+const UNKNOWN_CLOCK: (f32, f32) = (0.0, CLOCK_SPREAD * CLOCK_SPREAD);
 /// Over the median pilot's power, and the median symbol's.
 const LOUDEST_PILOT: f32 = 3.0;
 const LOUDEST_SYMBOL: f32 = 2.0;
@@ -63,7 +64,7 @@ impl OffsetFit {
         let symbols = settings.usual_symbols();
         Self {
             isa: settings.isa,
-            clock: (0.0, CLOCK_SPREAD * CLOCK_SPREAD),
+            clock: UNKNOWN_CLOCK,
             rates: Rates::default(),
             symbol_samples: 1,
             clock_scale: 1.0,
@@ -91,6 +92,10 @@ impl OffsetFit {
     pub fn remember(&mut self) {
         let variance = self.rates.per_tone_variance / self.clock_scale.powi(2) + CLOCK_WANDER * CLOCK_WANDER;
         self.clock = (self.rates.per_tone / self.clock_scale, variance);
+    }
+
+    pub fn forget(&mut self) {
+        self.clock = UNKNOWN_CLOCK;
     }
 
     /// What was left of the CFO in the last frame.

@@ -136,8 +136,13 @@ impl Link {
 
     /// The last stage of that step.
     pub fn receive(&mut self) -> Result<()> {
-        self.receivers.work(&mut self.parcels[0])?;
+        self.receive_unsettled()?;
         self.receivers.settle()
+    }
+
+    /// The same, with no wait for decoders on other threads.
+    pub fn receive_unsettled(&mut self) -> Result<()> {
+        self.receivers.work(&mut self.parcels[0])
     }
 
     /// That of the present step.
