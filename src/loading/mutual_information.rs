@@ -12,8 +12,8 @@ const ROWS: usize = BINS / LANES;
 /// At the lower price no cell carries anything; at the higher, surplus hardly counts.
 const PRICES: (f32, f32) = (-2.0, 14.0);
 const BISECTIONS: usize = 14;
-/// A higher code rate decodes far faster, so it wins unless the next lower one carries about 1% more.
-const FAVOUR_OF_HIGH_RATES: f64 = 1.12;
+/// A higher code rate decodes far faster, so it wins unless the next lower one carries this much more.
+const FAVOUR_OF_HIGHER_RATE: f32 = 1.01;
 
 /// The size that the cells of each bin take at some price.
 type Choice = [Reals; ROWS];
@@ -55,7 +55,8 @@ impl InformationLoader {
         // The last modes win most often, and once one has set a mark, most others are soon seen to fall short of it.
         let (mut mode, mut prices, mut most_payload) = (&modes[0], PRICES, f32::MIN);
         for rival in modes.iter().rev() {
-            let worth = rival.format.coding.efficiency().powf(FAVOUR_OF_HIGH_RATES) as f32;
+            let worth =
+                rival.format.coding.efficiency() as f32 * FAVOUR_OF_HIGHER_RATE.powi(rival.format.coding.rate as i32);
             if let Some(bracket) = self.bracket(rival, most_payload / worth) {
                 (mode, prices, most_payload) = (rival, bracket.prices, bracket.bits * worth);
             }

@@ -2,12 +2,14 @@
 //!
 //! Its first eight bytes are its seed, so the two ends need not have been given the same one.
 
+use crate::base::simd::{Isa, vectorised};
 use crate::base::{Error, Result};
 use crate::link::{Sink, Source};
 
 const WORD_BYTES: usize = 8;
 
 /// SplitMix64, which can jump straight to any word.
+#[inline(always)]
 fn word(seed: u64, index: u64) -> [u8; WORD_BYTES] {
     let mut bits = seed.wrapping_add(index.wrapping_mul(0x9e37_79b9_7f4a_7c15));
     bits = (bits ^ (bits >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
@@ -16,15 +18,16 @@ fn word(seed: u64, index: u64) -> [u8; WORD_BYTES] {
 }
 
 fn fill(seed: u64, offset: u64, out: &mut [u8]) {
-    let (mut index, skipped) = (offset / WORD_BYTES as u64, offset as usize % WORD_BYTES);
+    let (index, skipped) = (offset / WORD_BYTES as u64, offset as usize % WORD_BYTES);
     let (head, rest) = out.split_at_mut(out.len().min(WORD_BYTES - skipped));
     head.copy_from_slice(&word(seed, index)[skipped..][..head.len()]);
     let (words, tail) = rest.as_chunks_mut();
-    for out in words {
-        index += 1;
-        *out = word(seed, index);
-    }
-    tail.copy_from_slice(&word(seed, index + 1)[..tail.len()]);
+    let count = words.len() as u64;
+    // Left to the baseline, the compiler makes slow products of SSE2's halves. The words are the same on any set.
+    vectorised!(Isa::best(), _ => for (out, after) in words.iter_mut().zip(1..count + 1) {
+        *out = word(seed, index + after);
+    });
+    tail.copy_from_slice(&word(seed, index + count + 1)[..tail.len()]);
 }
 
 pub struct PatternSource {

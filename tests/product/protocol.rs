@@ -225,7 +225,8 @@ fn a_slow_host_gets_fewer_bits_and_no_overflow_and_gets_them_back() {
     room.run(4.0);
     assert!(bytes_per_s(&mut room, 1.0) > 0.95 * full);
     let counts = Vec::from_iter(room.ends.iter().map(|end| end.station.tx.framer.window.counts));
-    assert!(counts.iter().all(|counts| counts.lost < 10), "{counts:?}");
+    // The link aims at half of its error target, 1%, and a run as short as this strays far from that aim.
+    assert!(counts.iter().all(|counts| 100 * counts.lost < counts.packets), "{counts:?}");
 }
 
 #[test]

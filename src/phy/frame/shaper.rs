@@ -4,8 +4,10 @@
 
 use std::ops::Range;
 
+use fearless_simd::u8x64;
+
 use super::mapping::Mapping;
-use crate::base::simd::{Isa, prefetch};
+use crate::base::simd::*;
 use crate::coding::shaping::{Class, ShapedBlock};
 use crate::coding::{Decoder, Encoder, MAX_CODEWORD_BITS};
 
@@ -65,15 +67,26 @@ impl Shaper {
         for (bytes, places) in block.places() {
             let mut bits = 0..llrs.len();
             for (place, rest) in places.iter().zip(&mut rests) {
-                let slice = &streams[advance(rest, place.len())];
-                llrs[advance(&mut bits, place.len())].copy_from_slice(slice);
-                // The next codeword's are fetched while this one is decoded.
-                prefetch(slice, slice.len());
+                let (from, to) = (&streams[advance(rest, place.len())], &mut llrs[advance(&mut bits, place.len())]);
+                vectorised!(isa, simd => copy_and_prefetch(simd, from, to));
             }
             decoder.decode(coding, bytemuck::cast_slice(&llrs[..bits.start]), &mut matched[bytes]);
         }
         block.unmatch(isa, matched, payload);
     }
+}
+
+/// Copies one codeword's slice of a stream, and has the next one's fetched while this one is decoded.
+///
+/// At this length `memcpy` uses string instructions, which are slower on some processors.
+#[inline(always)]
+fn copy_and_prefetch<S: Simd>(simd: S, from: &[u8], to: &mut [u8]) {
+    let ((lines, rest), (to_lines, to_rest)) = (from.as_chunks(), to.as_chunks_mut());
+    for (line, to) in lines.iter().zip(to_lines) {
+        prefetch(line, from.len());
+        u8x64::load_array_ref(simd, line).store_array(to);
+    }
+    to_rest.copy_from_slice(rest);
 }
 
 /// Takes the first so many places from the `rest`.
