@@ -50,14 +50,31 @@ const CACHE_LINE_BYTES: usize = 64;
 /// A frame outgrows the second-level cache, and the processor's own prefetcher starts again at every page.
 #[inline(always)]
 pub fn prefetch<T: ?Sized>(like: &T, ahead_bytes: usize) {
-    let start = std::ptr::from_ref(like).cast::<i8>().wrapping_add(ahead_bytes);
-    for _line in (0..size_of_val(like).div_ceil(CACHE_LINE_BYTES)).map(|it| start.wrapping_add(it * CACHE_LINE_BYTES)) {
+    for _line in lines(like, ahead_bytes) {
         // SAFETY: every x86-64 has SSE, and a prefetch reads nothing, so any address will do.
         #[cfg(target_arch = "x86_64")]
         unsafe {
             std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_line);
         }
     }
+}
+
+/// The same for memory that is about to be written, which another core that has read it must first give up.
+#[inline(always)]
+pub fn prefetch_for_writing<T: ?Sized>(like: &T, ahead_bytes: usize) {
+    for _line in lines(like, ahead_bytes) {
+        // SAFETY: as above, and a processor that lacks this instruction passes over it.
+        #[cfg(target_arch = "x86_64")]
+        unsafe {
+            std::arch::asm!("prefetchw [{}]", in(reg) _line, options(nostack, preserves_flags, readonly));
+        }
+    }
+}
+
+#[inline(always)]
+fn lines<T: ?Sized>(like: &T, ahead_bytes: usize) -> impl Iterator<Item = *const i8> {
+    let start = std::ptr::from_ref(like).cast::<i8>().wrapping_add(ahead_bytes);
+    (0..size_of_val(like).div_ceil(CACHE_LINE_BYTES)).map(move |line| start.wrapping_add(line * CACHE_LINE_BYTES))
 }
 
 /// Evaluates `$body` with `$simd` bound to the token of `$isa`, and that set's features enabled.

@@ -13,8 +13,10 @@ pub const MOST_AUTOMATIC_DECODE_THREADS: usize = 4;
 /// Sweeps run many links at once, so theirs is the default: no more threads, and no files.
 #[derive(Clone, Debug, Default)]
 pub struct OneRun {
-    /// Threads that do nothing but detect and decode. With none, the receiver's own thread does.
+    /// Threads that detect and decode side by side. With none, the receiver's own thread does it all.
     pub decoder_threads: usize,
+    /// Whether that thread is one of them, as it may be where nobody waits for its reports.
+    pub receiver_helps: bool,
     pub record: Option<PathBuf>,
     pub save_trace: Option<PathBuf>,
     pub log_frames: Option<PathBuf>,
@@ -37,8 +39,11 @@ impl Flowgraph {
     /// Puts `phy.decode_threads` and `radio.record` into effect.
     pub fn for_one_run(self, feed: Feed, save_trace: Option<PathBuf>, log_frames: Option<PathBuf>) -> Self {
         let (record, trace_fit_error_db) = (self.radio.record.clone(), self.trace_fit_error_db());
-        let decoder_threads = self.decoder_threads(feed, cores());
-        Self { one_run: OneRun { decoder_threads, record, save_trace, log_frames, trace_fit_error_db }, ..self }
+        let (decoder_threads, receiver_helps) = (self.decoder_threads(feed, cores()), feed == Feed::Recording);
+        Self {
+            one_run: OneRun { decoder_threads, receiver_helps, record, save_trace, log_frames, trace_fit_error_db },
+            ..self
+        }
     }
 
     /// As [`OneRun::decoder_threads`], on a host with so many `cores`.

@@ -144,7 +144,7 @@ impl BatchFft {
             for (block, bins) in bins.iter().enumerate() {
                 let (points, tones) = (&points[..=last], &mut tones[block * step..]);
                 for place in places {
-                    prefetch(&tones[place], batch_bytes);
+                    prefetch_for_writing(&tones[place], batch_bytes);
                 }
                 for (half, bins) in bins.as_chunks::<BATCH>().0.iter().enumerate() {
                     let bins: [_; BATCH] = array::from_fn(#[inline(always)] |lane| &points[last.min(bins[lane].into())].0);

@@ -1,12 +1,13 @@
 //! Detects and decodes frames side by side, each on one of several threads.
 //!
-//! Frames are dealt to the threads in turn and taken back in the same turn, which keeps their order.
+//! Each frame goes to the thread with the fewest, and all are taken back in the order in which they came.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crossbeam_channel::{Receiver, Sender, TryRecvError, bounded};
+use crossbeam_channel::{Receiver, Sender, bounded};
 
 use super::snapshot::StageSeconds;
 use super::stopwatch::Stopwatch;
@@ -16,6 +17,8 @@ use crate::phy::{Decoded, Estimated, Frame, PayloadDecoder};
 
 /// Besides a frame for each thread, one is being estimated, and one waits so that a thread need not.
 const SPARE_FRAMES: usize = 2;
+/// A caller that helps decodes a frame itself when every thread has this many, which last them until it is back.
+const FRAMES_OF_BUSY_THREAD: usize = 3;
 
 /// The nanoseconds of CPU time that the threads have spent on detection, and on decoding.
 #[derive(Clone, Default)]
@@ -37,14 +40,29 @@ impl DecoderTime {
 struct Lane {
     to_thread: Sender<Frame<Estimated>>,
     decoded: Receiver<Frame<Decoded>>,
+    /// Frames that it was given and that have not been taken back.
+    held: usize,
+}
+
+impl Lane {
+    fn undecoded_frames(&self) -> usize {
+        self.held - self.decoded.len()
+    }
+}
+
+enum Place {
+    Lane(usize),
+    Here(Frame<Decoded>),
 }
 
 /// Dropping it ends its threads.
 pub struct DecoderThreads {
     lanes: Vec<Lane>,
-    /// The lanes whose turn it is.
-    next_in: usize,
-    next_out: usize,
+    /// The caller's own, if it helps.
+    own_decoder: Option<PayloadDecoder>,
+    /// Where each frame is, the oldest first.
+    places: VecDeque<Place>,
+    capacity: usize,
     /// It rings when a frame is ready to be taken.
     pub doorbell: Receiver<()>,
     /// A bell with nobody left to ring it would seem to ring for ever.
@@ -52,10 +70,12 @@ pub struct DecoderThreads {
 }
 
 impl DecoderThreads {
-    pub fn start(design: Design, threads: usize, time: &DecoderTime) -> Result<Self> {
+    /// If the `caller_helps`, it is one of the `threads`. Then an earlier frame may wait for a later one to be decoded.
+    pub fn start(design: Design, threads: usize, caller_helps: bool, time: &DecoderTime) -> Result<Self> {
+        let capacity = threads + SPARE_FRAMES + if caller_helps { FRAMES_OF_BUSY_THREAD - 1 } else { 0 };
         let (ring, doorbell) = bounded(1);
         let lane = |_| {
-            let ((to_thread, frames), (give_back, decoded)) = (bounded(1 + SPARE_FRAMES), bounded(1 + SPARE_FRAMES));
+            let ((to_thread, frames), (give_back, decoded)) = (bounded(capacity), bounded(capacity));
             let (mut decoder, time, ring) = (PayloadDecoder::new(design.phy, design.mimo), time.clone(), ring.clone());
             let work = move || {
                 let mut stopwatch = Stopwatch::start();
@@ -67,12 +87,13 @@ impl DecoderThreads {
             };
             let started = std::thread::Builder::new().name("decoder".into()).spawn(work);
             started.map_err(|cause| Error::Failed(format!("phy.decode_threads: cannot start a thread: {cause}")))?;
-            Ok(Lane { to_thread, decoded })
+            Ok(Lane { to_thread, decoded, held: 0 })
         };
         Ok(Self {
-            lanes: (0..threads).map(lane).collect::<Result<_>>()?,
-            next_in: 0,
-            next_out: 0,
+            lanes: (usize::from(caller_helps)..threads).map(lane).collect::<Result<_>>()?,
+            own_decoder: caller_helps.then(|| PayloadDecoder::new(design.phy, design.mimo)),
+            places: VecDeque::with_capacity(capacity),
+            capacity,
             doorbell,
             _ring: ring,
         })
@@ -81,21 +102,34 @@ impl DecoderThreads {
 
 impl Decoders for DecoderThreads {
     fn capacity(&self) -> usize {
-        self.lanes.len() + SPARE_FRAMES
+        self.capacity
     }
 
-    fn submit(&mut self, frame: Frame<Estimated>, _finished: &mut dyn FnMut(Step)) {
-        self.lanes[self.next_in].to_thread.send(frame).expect("a decoder thread has died");
-        self.next_in = (self.next_in + 1) % self.lanes.len();
+    fn submit(&mut self, frame: Frame<Estimated>, finished: &mut dyn FnMut(Step)) {
+        let idlest = self.lanes.iter_mut().enumerate().min_by_key(|(_, lane)| lane.undecoded_frames());
+        let (index, lane) = idlest.expect("there is a thread besides the caller's");
+        self.places.push_back(match &mut self.own_decoder {
+            Some(decoder) if lane.undecoded_frames() >= FRAMES_OF_BUSY_THREAD => {
+                Place::Here(detect_and_decode(decoder, frame, finished))
+            }
+            _ => {
+                lane.held += 1;
+                lane.to_thread.send(frame).expect("a decoder thread has died");
+                Place::Lane(index)
+            }
+        });
     }
 
     fn take(&mut self, waits: bool) -> Option<Frame<Decoded>> {
-        let lane = &self.lanes[self.next_out].decoded;
-        let frame = match lane.try_recv() {
-            Err(TryRecvError::Empty) if !waits => return None,
-            frame => frame.or_else(|_| lane.recv()).expect("a decoder thread has died"),
-        };
-        self.next_out = (self.next_out + 1) % self.lanes.len();
-        Some(frame)
+        if matches!(self.places.front(), Some(&Place::Lane(index)) if !waits && self.lanes[index].decoded.is_empty()) {
+            return None;
+        }
+        Some(match self.places.pop_front()? {
+            Place::Here(frame) => frame,
+            Place::Lane(index) => {
+                self.lanes[index].held -= 1;
+                self.lanes[index].decoded.recv().expect("a decoder thread has died")
+            }
+        })
     }
 }

@@ -78,12 +78,12 @@ impl Observer for (Stopwatch, &mut Log) {
 impl LinkReceiver {
     /// With the decoders and the recorders that `one_run` asks for.
     pub fn new(mut rx: RxHalf, flowgraph: &Flowgraph, one_run: &OneRun) -> Result<Self> {
-        let (OneRun { decoder_threads, record, save_trace, log_frames, trace_fit_error_db }, phy) =
+        let (OneRun { decoder_threads, receiver_helps, record, save_trace, log_frames, trace_fit_error_db }, phy) =
             (one_run, &flowgraph.phy);
         rx.tuner = Tuner::fixed(phy.sample_rate_hz);
         let (decoder_time, mut doorbell) = (DecoderTime::default(), never());
         if *decoder_threads > 0 {
-            let decoders = DecoderThreads::start(flowgraph.design(), *decoder_threads, &decoder_time)?;
+            let decoders = DecoderThreads::start(flowgraph.design(), *decoder_threads, *receiver_helps, &decoder_time)?;
             doorbell = decoders.doorbell.clone();
             rx.set_decoders(Box::new(decoders));
         }

@@ -4,12 +4,15 @@ use std::io::{self, Seek, SeekFrom};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
+use rustix::fs::{Advice, fadvise};
+
 use super::coverage::Coverage;
 use crate::base::staged_file::{StagedFile, with_suffix};
 use crate::base::{Error, Result};
 use crate::link::{Closing, Digest, Digester, End, Sink};
 
 const BUFFER_BYTES: usize = 1 << 17;
+const WRITE_BACK_BYTES: u64 = 1 << 21;
 /// An offset this far past every byte so far is not believed: one forged packet could fill a disk.
 const LONGEST_GAP_BYTES: u64 = 1 << 32;
 const LONGEST_FILE_BYTES: u64 = 1 << 40;
@@ -156,12 +159,20 @@ struct Output {
     /// Bytes not yet written, which end at `next_offset`.
     buffer: Vec<u8>,
     next_offset: u64,
+    /// Bytes written since the disk was last started on any.
+    unsynced_bytes: u64,
 }
 
 impl Output {
     fn create(path: &Path) -> Result<Self> {
         let staged = StagedFile::create(path)?;
-        Ok(Self { path: path.to_owned(), staged, buffer: Vec::with_capacity(BUFFER_BYTES), next_offset: 0 })
+        Ok(Self {
+            path: path.to_owned(),
+            staged,
+            buffer: Vec::with_capacity(BUFFER_BYTES),
+            next_offset: 0,
+            unsynced_bytes: 0,
+        })
     }
 
     fn write(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
@@ -179,7 +190,19 @@ impl Output {
 
     fn flush(&mut self) -> Result<()> {
         self.staged.write_all(&self.buffer)?;
+        self.unsynced_bytes += self.buffer.len() as u64;
         self.buffer.clear();
+        if self.unsynced_bytes >= WRITE_BACK_BYTES {
+            // This starts the disk on them and does not wait. Otherwise all would be left to the sync at the end.
+            let length = std::mem::take(&mut self.unsynced_bytes);
+            fadvise(
+                self.staged.file(),
+                self.next_offset.saturating_sub(length),
+                length.try_into().ok(),
+                Advice::DontNeed,
+            )
+            .ok();
+        }
         Ok(())
     }
 

@@ -41,8 +41,8 @@ fn every_sample_report_and_figure_is_the_same_on_any_number_of_threads() {
         "link.feedback=air link.frame_symbols=30",
         "link.role=pair link.duplex=tdd phy.sample_rate=5e6 radio.lead_s=0.002",
     ];
-    for keys in links {
-        let [alone, with_threads] = [1, 3].map(|threads| {
+    for (keys, threads) in links.into_iter().zip([2, 3].into_iter().cycle()) {
+        let [alone, with_threads] = [1, threads].map(|threads| {
             let (folder, threads) = (Folder::new(), format!("--json --set phy.decode_threads={threads}"));
             let run = format!("run --fast --seconds 0.06 {threads} {}", sets(keys));
             let live = figures(&folder, &format!("{run} --set radio.record=live"));

@@ -20,6 +20,8 @@ use crate::qam::Ruler;
 
 /// Filters are planned again before the channel's drift from them averages this share of the noise.
 const DRIFT_BUDGET: f32 = 0.02;
+/// About a symbol's worth of one stream. The last frame in this memory may have been decoded on another core.
+const LLRS_AHEAD_BYTES: usize = 1024;
 
 /// Some symbols of a frame, and how they were sent.
 pub struct Section<'a> {
@@ -209,6 +211,9 @@ impl Equaliser {
             }
             let (llrs, mut cursors) = (&mut out.llrs[..], cursors);
             for (rulers, block) in self.rulers.iter().zip(&section.mapping.blocks) {
+                for cursor in cursors {
+                    prefetch_for_writing(&llrs[0], cursor + LLRS_AHEAD_BYTES);
+                }
                 for (ruler, planes) in rulers.iter().zip(&block.planes).take(LAYERS) {
                     planes.gather(ruler.folding(simd), llrs, &mut cursors);
                 }

@@ -123,6 +123,11 @@ fn vectors_for(prefix_samples: usize, spacing_samples: f64) -> usize {
     2 * (prefix_samples.max(12) as f64 / spacing_samples).ceil() as usize + 1
 }
 
+/// Eight running sums let the compiler use vectors. One would take a third of a receiver's start-up.
 fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
+    let (((a, a_rest), (b, b_rest)), mut sums) = ((a.as_chunks::<8>(), b.as_chunks::<8>()), [0.0; 8]);
+    for (a, b) in a.iter().zip(b) {
+        sums = std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
+    }
+    a_rest.iter().zip(b_rest).map(|(a, b)| a * b).chain(sums).sum()
 }
