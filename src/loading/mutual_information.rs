@@ -13,7 +13,7 @@ const ROWS: usize = BINS / LANES;
 const PRICES: (f32, f32) = (-2.0, 14.0);
 const BISECTIONS: usize = 14;
 /// A higher code rate decodes far faster, so it wins unless the next lower one carries this much more.
-const FAVOUR_OF_HIGHER_RATE: f32 = 1.01;
+const FAVOUR_OF_HIGHER_RATE: f32 = 1.008;
 
 /// The size that the cells of each bin take at some price.
 type Choice = [Reals; ROWS];

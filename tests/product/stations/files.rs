@@ -7,7 +7,7 @@ use crate::support::Folder;
 
 #[test]
 fn files_cross_both_ways_though_feedback_is_lost() {
-    for keys in ["link.duplex=fdd", "link.duplex=tdd"] {
+    for keys in ["link.duplex=fdd", "link.duplex=tdd", "link.duplex=tdd phy.decode_threads=2"] {
         let (folder, keys) = (folder_with_files(150_000), format!("{keys} link.feedback_loss=0.3"));
         let a = Station::on_air(&folder, "a", &format!("--send one --receive two.got {keys}"));
         let b = Station::on_air(&folder, "b", &format!("--send two --receive one.got {keys}"));

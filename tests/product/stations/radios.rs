@@ -37,7 +37,7 @@ fn carry(habits: &str, faults: &str, bytes: usize, keys: &str) -> Outcome {
 #[test]
 fn a_file_crosses_each_radio_on_the_wall_clock() {
     for habits in ["usrp", "limeng"] {
-        for keys in ["", "phy.tx=1 phy.rx=2", "link.feedback=air"] {
+        for keys in ["", "phy.tx=1 phy.rx=2", "link.feedback=air", "phy.decode_threads=2"] {
             carry(habits, "", 100_000, keys);
         }
     }
