@@ -51,7 +51,7 @@ impl Rx {
         let reports = self.open_reports()?;
         let recorded_keys = reports.iter().flat_map(|reports| replayed_keys(&reports.header, &flowgraph)).collect();
         let flowgraph = self.input.fit(&flowgraph, &recording, "phy.rx", recorded_keys)?.for_one_run(
-            Feed::Recording,
+            if recording.total_samples() > 0 { Feed::Recording } else { Feed::Pipe },
             self.save_trace.clone(),
             self.log_frames.clone(),
         );

@@ -29,6 +29,7 @@ pub struct OneRun {
 pub enum Feed {
     Link,
     Recording,
+    Pipe,
 }
 
 pub fn cores() -> usize {
@@ -39,7 +40,7 @@ impl Flowgraph {
     /// Puts `phy.decode_threads` and `radio.record` into effect.
     pub fn for_one_run(self, feed: Feed, save_trace: Option<PathBuf>, log_frames: Option<PathBuf>) -> Self {
         let (record, trace_fit_error_db) = (self.radio.record.clone(), self.trace_fit_error_db());
-        let (decoder_threads, receiver_helps) = (self.decoder_threads(feed, cores()), feed == Feed::Recording);
+        let (decoder_threads, receiver_helps) = (self.decoder_threads(feed, cores()), feed != Feed::Link);
         Self {
             one_run: OneRun { decoder_threads, receiver_helps, record, save_trace, log_frames, trace_fit_error_db },
             ..self
@@ -52,6 +53,8 @@ impl Flowgraph {
         // On virtual time, the next frames are not sent until the reports on earlier ones have been made.
         let useful = match feed {
             Feed::Recording => cores,
+            // While it paused, frames that other threads had decoded would not be delivered.
+            Feed::Pipe => 1,
             Feed::Link if link.role.is_one_end() || !self.radio.is_emulator() => free_cores,
             Feed::Link if link.role == Role::Pair || link.feedback == FeedbackPath::Air => 1,
             Feed::Link => free_cores.min(link.feedback_delay_frames + 1),

@@ -1,15 +1,19 @@
 //! The receiver's stages on other threads, and a new peer's state.
 
 use std::collections::VecDeque;
+use std::fs::File;
+use std::io::Write;
+use std::process::Stdio;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use tonefill::internals::Samples;
 use tonefill::internals::flowgraph::{Feed, Flowgraph};
 use tonefill::internals::link::{Decoders, Step, detect_and_decode};
-use tonefill::internals::phy::{Decoded, Estimated, Frame, PayloadDecoder};
+use tonefill::internals::phy::{Decoded, Estimated, Frame, PayloadDecoder, Receiver};
 use tonefill::internals::pipeline::{Link, Run};
 
+use crate::background::eventually;
 use crate::support::{Folder, random_bytes, sets};
 
 fn flowgraph(keys: &str) -> Flowgraph {
@@ -79,6 +83,21 @@ fn a_recording_of_two_streams_is_read_alike_on_any_number_of_threads() {
         ["packets_received", "packets_sent", "bytes_delivered", "snr_db"].map(|field| summary[field].clone())
     });
     assert_eq!(alone, with_threads);
+}
+
+#[test]
+fn a_pipe_that_pauses_has_its_frames_delivered_meanwhile() {
+    let (folder, sent) = (Folder::new(), random_bytes(100_000, 1));
+    folder.write("sent", &sent);
+    folder.run("tx --send sent --out air.cf32").succeeds();
+    let mut command = folder.command("rx --in - --receive -");
+    command.stdin(Stdio::piped()).stdout(File::create(folder.path("got")).unwrap()).stderr(Stdio::null());
+    let mut rx = command.spawn().unwrap();
+    // A block of silence brings the last frame's samples to the receiver.
+    let samples = [folder.read("air.cf32"), vec![0; 8 * Receiver::USUAL_PUSH_SAMPLES]].concat();
+    rx.stdin.as_mut().unwrap().write_all(&samples).unwrap();
+    eventually("the whole file", || folder.read("got") == sent);
+    assert!(rx.wait().unwrap().success());
 }
 
 /// The slowest decoders that there could be: they finish a frame only when it is waited for.
