@@ -1,8 +1,8 @@
 //! The runner on a radio's clock: one station of two, or with role `loopback` one that hears itself.
 //!
 //! Three threads. The reader only moves samples, so that the radio never waits for a frame to be decoded. The RX
-//! thread and the TX thread each run a half of the station, and the RX thread may have decoders. A thread that ends ends the others. Only the reader calls the
-//! driver, and it is left behind if that holds it.
+//! thread and the TX thread each run a half of the station, and the RX thread may have decoders. A thread that ends
+//! ends the others. Only the reader calls the driver, and it is left behind if that holds it.
 
 mod reader;
 mod rx_thread;
