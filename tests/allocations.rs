@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use strum::VariantNames;
-use tonefill::internals::flowgraph::{Feed, Flowgraph};
+use tonefill::internals::flowgraph::{Feed, Flowgraph, cores};
 use tonefill::internals::link::{Cell, Role};
 use tonefill::internals::loading::Algorithm;
 use tonefill::internals::mimo::Scheme;
@@ -17,8 +17,9 @@ use tonefill::internals::pipeline::{self, Link, Monitor, Run, Snapshot};
 
 const WARM_UP_FRAMES: usize = 8;
 const WATCHED_FRAMES: usize = 24;
-/// Each of up to ten threads allocates twice the first time that it has to wait on its queue, whenever that is.
-const FIRST_WAITS: usize = 20;
+/// Each of up to six threads allocates twice the first time that it has to wait on its queue, whenever that is. So does
+/// each decoder.
+const FIRST_WAITS: usize = 12;
 
 static IS_WATCHING: AtomicBool = AtomicBool::new(false);
 static FIRST_ALLOCATION: Mutex<Option<Backtrace>> = Mutex::new(None);
@@ -118,7 +119,9 @@ fn on_its_own_threads(flowgraph: &Flowgraph) -> Option<String> {
             });
         }
         wait_for_snapshots(1);
-        let found = (0..=FIRST_WAITS).try_fold(String::new(), |_, _| allocation_during(|| wait_for_snapshots(6)));
+        let decoders = (1 + usize::from(is_station)) * flowgraph.decoder_threads(Feed::Link, cores());
+        let found = (0..=FIRST_WAITS + 2 * decoders)
+            .try_fold(String::new(), |_, _| allocation_during(|| wait_for_snapshots(6)));
         monitor.stop();
         found
     })

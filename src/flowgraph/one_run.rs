@@ -50,12 +50,12 @@ impl Flowgraph {
     /// As [`OneRun::decoder_threads`], on a host with so many `cores`.
     pub fn decoder_threads(&self, feed: Feed, cores: usize) -> usize {
         let (link, free_cores) = (&self.link, cores.saturating_sub(OTHER_CORES_OF_LINK));
-        // On virtual time, the next frames are not sent until the reports on earlier ones have been made.
         let useful = match feed {
             Feed::Recording => cores,
             // While it paused, frames that other threads had decoded would not be delivered.
             Feed::Pipe => 1,
             Feed::Link if link.role.is_one_end() || !self.radio.is_emulator() => free_cores,
+            // On virtual time, the next frames are not sent until the reports on earlier ones have been made.
             Feed::Link if link.role == Role::Pair || link.feedback == FeedbackPath::Air => 1,
             Feed::Link => free_cores.min(link.feedback_delay_frames + 1),
         };

@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 use super::diagnosis::Diagnosis;
 use super::interval::Interval;
 use super::units::{self, UNKNOWN, percent, scaled};
+use crate::flowgraph::MOST_AUTOMATIC_DECODE_THREADS;
 use crate::phy;
 use crate::pipeline::bench::{Estimate, Findings, Quantiles, Turnaround};
 
@@ -85,7 +86,7 @@ fn estimates(findings: &Findings) -> String {
     });
     let heading = format!("{:>26}{:>17}", "Receiver", "Both");
     format!(
-        "An estimate from the same times, with phy.decode_threads at the cores, up to 4\n{heading}{}",
+        "An estimate from the same times, with phy.decode_threads at the cores, up to {MOST_AUTOMATIC_DECODE_THREADS}\n{heading}{}",
         rows.concat()
     )
 }

@@ -4,11 +4,14 @@ use crate::support::Folder;
 
 #[test]
 fn the_rates_follow_from_the_stages_and_no_radio_is_opened() {
-    let summary = Folder::new().run("bench limesdr-mini --set channel.snr_db=15 --json").succeeds().summary();
+    let summary = Folder::new()
+        .run("bench limesdr-mini --set channel.snr_db=15 --set phy.decode_threads=1 --json")
+        .succeeds()
+        .summary();
     let figure = |path: &str| summary.pointer(path).and_then(|it| it.as_f64()).unwrap_or_else(|| panic!("{path}"));
     let [transmitter, receiver, together, with_emulator] = ["transmitter", "receiver", "together", "with_emulator"]
         .map(|name| figure(&format!("/highest_sample_rate/{name}")));
-    assert!(0.0 < with_emulator && with_emulator <= together && together <= transmitter);
+    assert!(0.0 < with_emulator && with_emulator <= together && together <= transmitter.min(receiver));
     let [two, four, eight] =
         [0, 1, 2].map(|index| figure(&format!("/estimated_sample_rates/{index}/receiver")) / receiver);
     assert!(1.0 < two && two <= 2.000_001 && two <= four && four <= eight && eight < 5.0, "{two}, {four}, {eight}");

@@ -39,6 +39,8 @@ pub struct DelaySpread {
     frames: u64,
     /// For each prefix: how early its window should start, and the share of the power that is then interference.
     windows: [(usize, f32); Profile::PREFIXES],
+    /// Those before any frame has been heard.
+    usual_windows: [(usize, f32); Profile::PREFIXES],
     prefix: u8,
 }
 
@@ -46,6 +48,7 @@ impl DelaySpread {
     pub fn new(settings: &Settings) -> Self {
         let (profile, fft_size) = (&settings.profile, settings.profile.fft_size());
         let (tones, ifft) = (profile.data_tones(), settings.plan_fft(fft_size, FftDirection::Inverse));
+        let usual_windows = std::array::from_fn(|prefix| (usual_advance(profile.prefix_samples_of(prefix as u8)), 0.0));
         Self {
             adapts: settings.adapts_prefix,
             is_measurable: 3 * tones.len() > 2 * fft_size && tones.windows(2).all(|pair| pair[1] - pair[0] <= 4),
@@ -54,14 +57,15 @@ impl DelaySpread {
             ifft,
             profile: vec![0.0; fft_size],
             frames: 0,
-            windows: usual_windows(profile),
+            windows: usual_windows,
+            usual_windows,
             prefix: 0,
         }
     }
 
-    pub fn forget(&mut self, profile: &Profile) {
+    pub fn forget(&mut self) {
         self.profile.fill(0.0);
-        (self.frames, self.windows, self.prefix) = (0, usual_windows(profile), 0);
+        (self.frames, self.windows, self.prefix) = (0, self.usual_windows, 0);
     }
 
     /// How early the FFT window starts with a `prefix`. That much of it serves paths before the mean delay.
@@ -158,10 +162,6 @@ impl DelaySpread {
         };
         self.prefix = (0..Profile::PREFIXES as u8).rev().max_by(|a, b| rate(a).total_cmp(&rate(b))).unwrap_or(0);
     }
-}
-
-fn usual_windows(profile: &Profile) -> [(usize, f32); Profile::PREFIXES] {
-    std::array::from_fn(|prefix| (usual_advance(profile.prefix_samples_of(prefix as u8)), 0.0))
 }
 
 pub fn usual_advance(prefix_samples: usize) -> usize {

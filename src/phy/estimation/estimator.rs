@@ -8,8 +8,8 @@ use super::delay_spread::DelaySpread;
 use super::least_squares::{LsEstimator, Residuals};
 use super::whitened::WhitenedEstimator;
 use crate::phy::fft::Spectrum;
+use crate::phy::frame::Layout;
 use crate::phy::frame::grid::Grid;
-use crate::phy::frame::{Layout, Profile};
 use crate::phy::settings::{Estimator, Settings};
 use crate::phy::tracking::phase::PhaseFit;
 
@@ -36,11 +36,11 @@ impl ChannelEstimator {
         }
     }
 
-    pub fn forget(&mut self, profile: &Profile) {
+    pub fn forget(&mut self) {
         self.plain.forget();
         self.whitened.forget();
         self.defender.forget();
-        self.delay_spread.forget(profile);
+        self.delay_spread.forget();
     }
 
     /// Estimates the channel, from both trainings if the frame `is_closed`. It learns nothing, so it may be repeated.

@@ -4,15 +4,14 @@ use super::frame::FrameBuffers;
 use crate::phy::estimation::csi::ChannelEstimate;
 use crate::phy::estimation::estimator::ChannelEstimator;
 use crate::phy::fft::Spectrum;
+use crate::phy::frame::Layout;
 use crate::phy::frame::grid::Grid;
-use crate::phy::frame::{Layout, Profile};
 use crate::phy::impairments::phase_noise::IciCanceller;
 use crate::phy::impairments::tx_iq::TxImbalance;
 use crate::phy::settings::Settings;
 use crate::phy::tracking::tracker::Tracker;
 
 pub struct PeerEstimator {
-    profile: Profile,
     pub(super) tracker: Tracker,
     pub(super) estimator: ChannelEstimator,
     tx_imbalance: TxImbalance,
@@ -23,7 +22,6 @@ impl PeerEstimator {
     pub fn new(settings: &Settings) -> Self {
         let grid = Grid::new(&settings.profile);
         Self {
-            profile: settings.profile.clone(),
             tracker: Tracker::new(settings, &grid),
             estimator: ChannelEstimator::new(settings, &grid),
             tx_imbalance: TxImbalance::new(settings, &grid),
@@ -33,9 +31,9 @@ impl PeerEstimator {
 
     /// Becomes as good as new, in the same memory.
     pub fn forget(&mut self) {
-        let Self { profile, tracker, estimator, tx_imbalance, ici } = self;
+        let Self { tracker, estimator, tx_imbalance, ici } = self;
         tracker.offsets.forget();
-        estimator.forget(profile);
+        estimator.forget();
         tx_imbalance.forget();
         ici.forget();
     }
