@@ -55,6 +55,11 @@ impl<'a> BitReader<'a> {
         Self { bytes, position: 0 }
     }
 
+    /// The whole bytes that are left.
+    pub fn rest(&self) -> &'a [u8] {
+        &self.bytes[self.position.div_ceil(8)..]
+    }
+
     pub fn flag(&mut self) -> Option<bool> {
         let bit = self.bytes.get(self.position / 8)? >> (self.position % 8) & 1;
         self.position += 1;

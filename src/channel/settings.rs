@@ -51,6 +51,11 @@ pub struct Settings {
     pub snr_db: f64,
     /// `channel.doppler_hz`: the greatest Doppler shift of the Rayleigh models, 0 to 10 000.
     pub doppler_hz: f64,
+    /// `channel.rician_k_db`: the power of a line of sight over that of all the scattered paths, -30 to 60.
+    pub rician_k_db: Option<f64>,
+    /// `channel.tx_correlation` and `channel.rx_correlation`: that of the scattered paths at neighbouring antennas, 0 to 1.
+    pub tx_correlation: f64,
+    pub rx_correlation: f64,
     /// `channel.trace`: the `.npy` file that the model `trace` plays, already read.
     pub trace: Option<Arc<Trace>>,
     /// `channel.delay_spread_ns`: the rms delay of `tdl-a` and `tdl-c`, 1 to 10 000.
@@ -140,6 +145,9 @@ impl Default for Settings {
             doppler_hz: 3.0,
             trace: None,
             delay_spread_ns: 50.0,
+            rician_k_db: None,
+            tx_correlation: 0.0,
+            rx_correlation: 0.0,
             redraw_s: None,
             snr_step_db: 0.0,
             snr_step_at_s: 1.0,

@@ -26,7 +26,7 @@ impl Coding {
 pub struct Encoder {
     isa: Isa,
     conv: conv::Encoder,
-    ldpc: ldpc::Encoder,
+    pub(super) ldpc: ldpc::Encoder,
 }
 
 impl Encoder {
@@ -53,9 +53,9 @@ impl Encoder {
 
 /// Allocates only when it is made.
 pub struct Decoder {
-    isa: Isa,
+    pub(super) isa: Isa,
     conv: conv::Decoder,
-    ldpc: ldpc::Decoder,
+    pub(super) ldpc: ldpc::Decoder,
 }
 
 impl Decoder {
@@ -83,7 +83,12 @@ impl Decoder {
             Code::Ldpc => {
                 let block = ldpc::Block::new(coding.rate, bytes.len());
                 for codeword in (0..block.codewords()).map(|index| block.codeword(index)) {
-                    self.ldpc.decode(codeword.code, &llrs[codeword.bits], &mut bytes[codeword.bytes]);
+                    self.ldpc.decode(
+                        codeword.code,
+                        &llrs[codeword.bits],
+                        &mut bytes[codeword.bytes],
+                        ldpc::Patience::Long,
+                    );
                 }
             }
         }

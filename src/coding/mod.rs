@@ -8,19 +8,23 @@ mod code;
 mod codec;
 mod conv;
 mod ldpc;
+mod redundancy;
 mod scrambler;
 pub mod shaping;
 #[cfg(any(test, feature = "internals"))]
 pub mod testing;
 #[cfg(test)]
 mod tests;
+mod transport;
 
 pub use code::{Code, CodeRate, Coding};
 pub use codec::{Decoder, Encoder};
 pub use conv::reference::decode as textbook_viterbi;
 pub use conv::{GENERATORS, TAIL_BITS, puncturing};
-pub use ldpc::MAX_CODEWORD_BITS;
+pub use ldpc::{MAX_CODEWORD_BITS, equivocation};
+pub use redundancy::{REPEAT_COLUMNS, SoftCodeword, further_columns};
 pub use scrambler::scramble;
+pub use transport::{FirstTry, TransportBlock};
 
 /// The scale of LLRs.
 pub const LLR_UNITS_PER_NAT: f32 = 4.0;

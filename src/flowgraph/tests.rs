@@ -39,7 +39,7 @@ fn keys_reach_their_settings_and_overrides_win() {
     let flowgraph = parse(file).unwrap().with(&overrides).unwrap();
     assert_eq!((flowgraph.phy.sample_rate_hz, flowgraph.phy.tx_antennas), (5e6, 1));
     assert_eq!((flowgraph.mimo.scheme, flowgraph.link.code_rate), (Some(Scheme::Svd), Some(CodeRate::ThreeQuarters)));
-    assert_eq!((flowgraph.link.target_per, flowgraph.channel.snr_db), (0.001, f64::INFINITY));
+    assert_eq!((flowgraph.link.target_per, flowgraph.channel.snr_db), (Some(0.001), f64::INFINITY));
     assert_eq!(flowgraph.channel.rx.gain_db, [0.0, f64::NEG_INFINITY, 0.0, 0.0]);
     assert_eq!(flowgraph.channel.tx.delay_samples, [2.0; 4]);
     assert_eq!(flowgraph.radio.record.as_deref(), Some(Path::new("lab/a b.sigmf-meta")));

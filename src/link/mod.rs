@@ -1,4 +1,4 @@
-//! The loop around the waveform: ARQ, CSI feedback, link adaptation and the duplex schedule, joined in a [`Station`].
+//! The loop around the waveform: ARQ and HARQ, CSI feedback, link adaptation and the duplex schedule, joined in a [`Station`].
 //!
 //! Everything here is a state machine driven by sample time. Two stations share nothing but samples.
 
@@ -6,11 +6,12 @@ mod adaptation;
 mod arq;
 mod duplex;
 mod feedback;
+mod harq;
 mod settings;
 mod station;
 mod stream;
 
-pub use adaptation::HostLoad;
+pub use adaptation::{HostLoad, WayBack};
 pub use arq::{Delivery, SendCounts};
 #[cfg(feature = "internals")]
 pub use arq::{ReceiveWindow, packet};

@@ -106,8 +106,8 @@ pub struct Settings {
     pub code: Code,
     /// `None` lets the receiver choose it with the loading.
     pub code_rate: Option<CodeRate>,
-    /// The share of packets that may be lost before any repeat.
-    pub target_per: f64,
+    /// The share of packets that may be lost before any repeat. `None` seeks the most goodput.
+    pub target_per: Option<f64>,
     /// Bytes of a full packet, with its header and CRC.
     pub packet_bytes: usize,
     /// Payload symbols in a full frame. `None` follows the measured Doppler.
@@ -156,7 +156,7 @@ impl Default for Settings {
             duplex: Duplex::Fdd,
             code: Code::Ldpc,
             code_rate: None,
-            target_per: 0.01,
+            target_per: None,
             packet_bytes: 1536,
             frame_symbols: None,
             margin_db: None,

@@ -14,8 +14,8 @@ use crate::coding::Coding;
 use crate::mimo::{Beams, Spatial};
 
 const FORMAT: &str = "tonefill-loading";
-/// A loading that needs nothing newer is written as version 1.
-const VERSION: u32 = 2;
+/// A loading is written in the earliest version that holds it.
+const VERSION: u32 = 3;
 /// Four times the largest loading.
 pub const MAX_BYTES: u64 = 1 << 20;
 
@@ -54,6 +54,8 @@ struct Contents {
     drive_backoff_db: u8,
     #[serde(default)]
     shaped: bool,
+    #[serde(default)]
+    training_spacing: usize,
 }
 
 /// A loading, with the number that frames name it by and the FFT size that it was made for.
@@ -68,7 +70,7 @@ impl LoadingFile {
     /// The number follows from the contents, so that a recording will seldom accept the wrong file.
     pub fn new(loading: Loading, fft_size: usize) -> Self {
         let mut bytes = Vec::new();
-        loading.write(None, &mut BitWriter::new(&mut bytes));
+        loading.write_as_version_2(None, &mut BitWriter::new(&mut bytes));
         Self { number: (crc32fast::hash(&bytes) % u32::from(u8::MAX)) as u8 + 1, fft_size, loading }
     }
 
@@ -81,7 +83,11 @@ impl LoadingFile {
             self.loading;
         let contents = Contents {
             format: FORMAT.into(),
-            version: if self.loading.is_extended() { VERSION } else { 1 },
+            version: if self.loading.training_spacing > 0 {
+                VERSION
+            } else {
+                1 + u32::from(self.loading.is_extended())
+            },
             number: self.number,
             fft_size: self.fft_size,
             data_tones: self.data_tones(),
@@ -102,6 +108,7 @@ impl LoadingFile {
             spreads_in_time: self.loading.spreads_in_time,
             drive_backoff_db: self.loading.drive_backoff_db,
             shaped: self.loading.is_shaped,
+            training_spacing: self.loading.training_spacing,
         };
         serde_json::to_string(&contents).expect("numbers and strings serialise") + "\n"
     }
@@ -137,6 +144,7 @@ impl LoadingFile {
             spreads_in_time: file.spreads_in_time,
             drive_backoff_db: file.drive_backoff_db,
             is_shaped: file.shaped,
+            training_spacing: file.training_spacing,
         };
         loading.check(file.data_tones)?;
         if file.number == 0 {

@@ -74,6 +74,7 @@ fn interpolate(values: &[f32], position: f64) -> f32 {
 }
 
 /// A code at one rate, and what it needs to lose no more than some share of packets.
+#[derive(Clone)]
 pub struct Mode {
     pub format: Format,
     /// The payload of each size, over the code rate.
@@ -104,6 +105,24 @@ impl Mode {
             thresholds: std::array::from_fn(|bits| if bits > 0 { from_db(thresholds_db[bits]) } else { 0.0 }),
             surplus,
         }
+    }
+
+    /// The same for cells whose SNRs are known only to within `deviation_db`: each brings its mean surplus.
+    ///
+    /// A fade then costs a small constellation more than a peak can give back, so larger ones at lower code rates win.
+    pub fn blurred(&self, deviation_db: f32) -> Self {
+        // The five points of Gauss-Hermite quadrature.
+        const POINTS: [(f32, f32); 5] =
+            [(-2.857, 0.01126), (-1.356, 0.22208), (0.0, 0.53332), (1.356, 0.22208), (2.857, 0.01126)];
+        let shifts = POINTS.map(|(deviations, weight)| ((deviations * deviation_db / BIN_DB).round() as i32, weight));
+        let mean = |bits: usize, bin: usize| {
+            let at = |shift: i32| self.surplus(bits as u8, Bin((bin as i32 + shift).clamp(0, BINS as i32 - 1) as u8));
+            shifts.iter().map(|&(shift, weight)| weight * at(shift)).sum()
+        };
+        let surplus = std::array::from_fn(|bits| {
+            std::array::from_fn(|row| Reals(std::array::from_fn(|lane| mean(bits, row * LANES + lane))))
+        });
+        Self { surplus, ..*self }
     }
 
     pub(super) fn surplus(&self, bits: u8, Bin(bin): Bin) -> f32 {

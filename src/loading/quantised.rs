@@ -35,9 +35,12 @@ pub struct Loading {
     pub drive_backoff_db: u8,
     /// Whether the payload has probabilistic amplitude shaping.
     pub is_shaped: bool,
+    /// The most symbols from one training to the next, or 0 for training at a frame's ends alone. It is 0 before version 3.
+    pub training_spacing: usize,
 }
 
 impl Loading {
+    pub const LEAST_FRAME_SYMBOLS: usize = 4;
     pub const MAX_FRAME_SYMBOLS: usize = 1024;
     /// A frame with less room than this carries little but its packet's own header, and perhaps not the stream's digest.
     pub const LEAST_PAYLOAD_BYTES: usize = 32;
@@ -45,6 +48,7 @@ impl Loading {
     pub const USEFUL_PAYLOAD_BYTES: usize = 3 * Self::LEAST_PAYLOAD_BYTES;
     pub const MAX_LAG_TONES: usize = 255;
     pub const PREFIXES: u8 = 7;
+    pub const TRAINING_SPACINGS: [usize; 16] = [0, 2, 3, 4, 6, 8, 10, 12, 16, 20, 26, 32, 42, 56, 72, 100];
     pub const MAX_DRIVE_BACKOFF_DB: u8 = 30;
     pub const MAX_STEP_HALF_DB: u8 = 4;
     pub(super) const POWER_BITS: u32 = 7;
@@ -72,6 +76,7 @@ impl Loading {
             spreads_in_time: false,
             drive_backoff_db: 0,
             is_shaped: false,
+            training_spacing: 0,
             beams: Beams { codes: Vec::with_capacity(tones * Beams::MOST_CODES_PER_GROUP), ..Beams::default() },
         }
     }
@@ -207,12 +212,23 @@ impl Loading {
             (self.total_bits() == 0, "bits: all are 0"),
             (self.power_steps.iter().any(|&step| step >> Self::POWER_BITS != 0), "power_steps: one is over 127"),
             (!(1..=Self::MAX_STEP_HALF_DB).contains(&self.step_half_db), "step_half_db: it must be 1 to 4"),
-            (!(4..=Self::MAX_FRAME_SYMBOLS).contains(&self.frame_symbols), "frame_symbols: it must be 4 to 1024"),
+            (
+                !(Self::LEAST_FRAME_SYMBOLS..=Self::MAX_FRAME_SYMBOLS).contains(&self.frame_symbols),
+                "frame_symbols: it must be 4 to 1024",
+            ),
             (!(1..=tones).contains(&self.group_tones), "group_tones: it must be 1 to data_tones"),
             (self.lag_tones > Self::MAX_LAG_TONES, "lag_tones: it is over 255"),
             (joint.is_some_and(|joint| joint.code != self.coding.code), "code: wsfc needs conv"),
             (!self.coding.suits(self.is_shaped), "shaped: it needs ldpc at rate 3/4 or more, and rate 7/8 needs it"),
             (self.prefix >= Self::PREFIXES, "prefix: it is not 0 to 6"),
+            (
+                !Self::TRAINING_SPACINGS.contains(&self.training_spacing),
+                "training_spacing: it must be 0, 2, 3, 4, 6, 8, 10, 12, 16, 20, 26, 32, 42, 56, 72 or 100",
+            ),
+            (
+                self.spatial.block_code().is_some_and(|code| !self.training_spacing.is_multiple_of(code.slots.len())),
+                "training_spacing: it must hold whole codewords of the block code",
+            ),
             (self.drive_backoff_db > Self::MAX_DRIVE_BACKOFF_DB, "drive_backoff_db: it is over 30"),
         ];
         match faults.into_iter().find(|(is_present, _)| *is_present) {

@@ -7,66 +7,11 @@ use strum::VariantArray;
 
 use super::Loading;
 use crate::base::bits::{BitReader, BitWriter};
+use crate::base::series::Series;
 use crate::coding::{Code, CodeRate, Coding};
 use crate::mimo::{Beams, Scheme, Spatial};
 
 const SIZE_BITS: u32 = 4;
-
-/// Every `stride`th value of one of a loading's vectors.
-#[derive(Clone, Copy)]
-struct Series {
-    first: usize,
-    stride: usize,
-    /// Changes wrap around at this width.
-    bits: u32,
-}
-
-impl Series {
-    /// Calls `emit` with the length of each run of no change, and then the code of the change that ends it.
-    fn changes(self, values: &[u8], base: Option<&[u8]>, mut emit: impl FnMut(u32)) {
-        let (mut previous, mut run) = (0, 0);
-        for index in (self.first..values.len()).step_by(self.stride) {
-            let spare = 8 - self.bits;
-            let change =
-                (values[index].wrapping_sub(base.map_or(previous, |base| base[index])) << spare) as i8 >> spare;
-            previous = values[index];
-            if change == 0 {
-                run += 1;
-            } else {
-                emit(std::mem::take(&mut run));
-                emit(2 * (u32::from(change.unsigned_abs()) - 1) + u32::from(change < 0));
-            }
-        }
-        if run > 0 {
-            emit(run);
-        }
-    }
-
-    fn write(self, values: &[u8], base: Option<&[u8]>, out: &mut BitWriter) {
-        let cost = |base| {
-            let mut bits = 0;
-            self.changes(values, base, |code| bits += BitWriter::small_width(code));
-            bits
-        };
-        let base = base.filter(|base| base.len() == values.len() && cost(Some(*base)) < cost(None));
-        out.put_flag(base.is_some());
-        self.changes(values, base, |code| out.put_small(code));
-    }
-
-    fn read(self, input: &mut BitReader, base: Option<&[u8]>, values: &mut [u8]) -> Option<()> {
-        let base = if input.flag()? { Some(base.filter(|base| base.len() == values.len())?) } else { None };
-        let (mut previous, mut run) = (0, None);
-        for index in (self.first..values.len()).step_by(self.stride) {
-            let left = run.or_else(|| input.small())?;
-            run = left.checked_sub(1);
-            let code = if left == 0 { Some(input.small()?) } else { None };
-            let change = code.map_or(0, |code| if code % 2 == 0 { code / 2 + 1 } else { !(code / 2) }) as u8;
-            previous = base.map_or(previous, |base| base[index]).wrapping_add(change) & (u8::MAX >> (8 - self.bits));
-            values[index] = previous;
-        }
-        Some(())
-    }
-}
 
 impl Coding {
     /// Two bits name only four rates, so this is sent as the first rate of a fourth code.
@@ -92,8 +37,21 @@ impl Loading {
         (0..layers).map(move |first| Series { first, stride: layers * group_tones, bits })
     }
 
+    pub fn write_training_spacing(spacing: usize, out: &mut BitWriter) {
+        out.put(Self::TRAINING_SPACINGS.partition_point(|&less| less < spacing) as u64, 4);
+    }
+
+    pub fn read_training_spacing(input: &mut BitReader) -> Option<usize> {
+        input.take::<usize>(4).map(|code| Self::TRAINING_SPACINGS[code])
+    }
+
     /// Writes this loading for a reader that holds `base`.
     pub fn write(&self, base: Option<&Self>, out: &mut BitWriter) {
+        self.write_as_version_2(base, out);
+        Self::write_training_spacing(self.training_spacing, out);
+    }
+
+    pub(super) fn write_as_version_2(&self, base: Option<&Self>, out: &mut BitWriter) {
         out.put(self.spatial.scheme.map_or(0, |scheme| scheme as u64 + 1), 3);
         out.put(self.spatial.layers as u64 - 1, 2);
         self.coding.write(out);
@@ -123,8 +81,10 @@ impl Loading {
         }
     }
 
-    /// Becomes the loading that `input` holds, for the same antennas. After `None`, it is fit for nothing.
-    pub fn read(&mut self, input: &mut BitReader, base: Option<&Self>, tones: usize) -> Option<()> {
+    /// Becomes the loading that `input` holds in this `version` of the air format, for the same antennas.
+    ///
+    /// After `None`, it is fit for nothing.
+    pub fn read(&mut self, input: &mut BitReader, version: u8, base: Option<&Self>, tones: usize) -> Option<()> {
         self.spatial.scheme = match input.take::<usize>(3)?.checked_sub(1) {
             Some(index) => Some(*Scheme::VARIANTS.get(index)?),
             None => None,
@@ -166,6 +126,7 @@ impl Loading {
             Some(true) => (input.take(3)?, input.flag()?, input.take(5)?, input.flag()?),
             _ => (0, false, 0, false),
         };
+        self.training_spacing = if version < 3 { 0 } else { Self::read_training_spacing(input)? };
         self.check(tones).ok()
     }
 }

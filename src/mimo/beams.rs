@@ -22,14 +22,14 @@ pub struct Forecast {
     pub gram: Vec<Matrices>,
     /// The part of its diagonal that stands for what cannot be foreseen.
     pub uncertainty: f32,
-    /// The same as a share of the channel's power.
-    pub unforeseen: f32,
+    /// The error of the receiver's estimate, over the noise, on a tone with unit power. It grows with that power.
+    pub self_noise: f32,
     pub rx_antennas: usize,
 }
 
 impl Forecast {
     pub fn new(blocks: usize, rx_antennas: usize) -> Self {
-        Self { gram: vec![Matrices::default(); blocks], uncertainty: 0.0, unforeseen: 0.0, rx_antennas }
+        Self { gram: vec![Matrices::default(); blocks], uncertainty: 0.0, self_noise: 0.0, rx_antennas }
     }
 }
 

@@ -57,7 +57,7 @@ impl Spectrum {
         antenna: usize,
     ) -> Complex<S> {
         self.block(layout.training(port, side), block)[antenna].load(simd)
-            * grid.training(port, side)[block].load(simd).conj()
+            * grid.training(port, layout.points(side))[block].load(simd).conj()
     }
 
     /// Adds up the copies of the first so many `symbols`, and keeps only their sum.

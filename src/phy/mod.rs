@@ -5,6 +5,7 @@ mod batch_fft;
 mod correction;
 mod equalisation;
 mod estimation;
+mod fading;
 mod fft;
 mod frame;
 mod impairments;
@@ -17,7 +18,10 @@ mod tx;
 
 pub use acquisition::Arrival;
 pub use correction::{ChainCorrection, Correction, Corrector};
-pub use estimation::csi::{ChannelEstimate, Motion};
+pub use estimation::csi::ChannelEstimate;
+#[cfg(test)]
+pub use estimation::csi::Motion;
+pub use fading::model::{Fading, TAPS};
 pub use frame::{Header, Layout, Profile, ProfileName};
 pub use rx::{Decoded, Estimated, Frame, FrameBuffers, Measurement, PayloadDecoder, PeerEstimator, Receiver};
 pub use settings::{Estimator, Settings};

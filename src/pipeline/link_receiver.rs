@@ -55,7 +55,7 @@ impl Observer for (Stopwatch, &mut Log) {
     }
 
     fn before_loading(&mut self, feedback: &mut Reporter, header: &Header, start_sample: u64) -> Result<()> {
-        let recall = |report: &[u8]| feedback.recall(report, header.tx_antennas);
+        let recall = |report: &[u8]| feedback.recall(report, header);
         self.1.replayed.as_mut().map_or(Ok(()), |reports| reports.take_before(start_sample, recall))
     }
 
@@ -209,7 +209,7 @@ impl LinkReceiver {
     }
 
     pub fn add_totals(&self, totals: &mut Totals) {
-        let RxHalf { receiver, counts, corrector, peer: Peer { window, audit, .. }, .. } = &self.rx;
+        let RxHalf { receiver, counts, corrector, peer: Peer { window, audit, combiner, .. }, .. } = &self.rx;
         let (levels, sync, drops) = (receiver.levels(), receiver.acquisition.counts, window.sink.drops());
         let (sent, lost) = audit.as_ref().map_or((0, 0), |audit| audit.sent_and_lost());
         totals.packets_sent += sent;
@@ -228,6 +228,9 @@ impl LinkReceiver {
         totals.unknown_loadings += counts.unknown_loadings;
         totals.packets_received += counts.intact;
         totals.packets_damaged += counts.damaged;
+        totals.codewords += combiner.counts.codewords;
+        totals.codewords_short += combiner.counts.short;
+        totals.codeword_tries += combiner.counts.codewords + combiner.counts.later_tries;
         totals.feedback_made += counts.reports;
         totals.feedback_bits += counts.report_bits;
         totals.samples_heard += levels.samples;

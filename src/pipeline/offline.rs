@@ -16,7 +16,7 @@ use super::stopwatch::{Stopwatch, process_cpu_seconds};
 use crate::base::staged_file::StagedFile;
 use crate::base::{Error, Result, Samples};
 use crate::flowgraph::{Flowgraph, OneRun};
-use crate::link::{Delivery, FarEnd, Role, RxHalf, Setup, Source, Timing, TxHalf};
+use crate::link::{Delivery, FarEnd, Role, RxHalf, Setup, Source, Timing, TxHalf, WayBack};
 use crate::loading::file::LoadingFile;
 use crate::phy::Receiver;
 use crate::radio::sigmf::sidecar::Reports;
@@ -114,7 +114,7 @@ impl Job<'_> {
         let mut rx = RxHalf::new(design, traffic::file_sink(file)?, Delivery::AsTheyCome);
         let knows_loadings = given.is_some() || reports.is_some();
         given.inspect(|given| rx.peer.feedback.pin(given.number, &given.loading));
-        write_loading.inspect(|_| rx.peer.feedback.adapt(design));
+        write_loading.inspect(|_| rx.peer.feedback.adapt(design, WayBack::None));
         let live = reports.as_ref().map(|reports| &reports.header);
         rx.receiver.acquisition.own_station = live.map(|live| live.station);
         rx.corrector.take_if(|_| live.is_some_and(|live| live.calibrated));

@@ -37,6 +37,10 @@ pub struct Totals {
     pub unknown_loadings: u64,
     pub packets_received: u64,
     pub packets_damaged: u64,
+    /// LDPC codewords that this end received, those that needed more redundancy than their frame had, and all their tries.
+    pub codewords: u64,
+    pub codewords_short: u64,
+    pub codeword_tries: u64,
     /// Feedback messages that this receiver made, and their bits.
     pub feedback_made: u64,
     pub feedback_bits: u64,

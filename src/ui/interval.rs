@@ -76,6 +76,16 @@ impl<'a> Interval<'a> {
         self.share(|totals| totals.packets_lost, |totals| totals.packets_sent)
     }
 
+    /// The share of codewords that needed more redundancy than their own frame had.
+    pub fn share_needing_redundancy(&self) -> Option<f64> {
+        self.share(|totals| totals.codewords_short, |totals| totals.codewords)
+    }
+
+    /// The frames that each codeword took.
+    pub fn mean_tries(&self) -> Option<f64> {
+        self.share(|totals| totals.codeword_tries, |totals| totals.codewords)
+    }
+
     pub fn share_clipped(&self) -> Option<f64> {
         self.share(|totals| totals.samples_clipped, |totals| totals.samples_heard)
     }

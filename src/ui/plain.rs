@@ -10,7 +10,7 @@ const ROWS_PER_HEADING: usize = 20;
 /// A heading, which with the space before it sets the width, and the cell below it.
 type Column = (&'static str, fn(&Interval) -> String);
 
-const COLUMNS: [Column; 11] = [
+const COLUMNS: [Column; 13] = [
     ("  air s", |row| fixed(Some(air_seconds(row.now)), 1, "")),
     ("SNR dB", |row| fixed(row.measured(|now| now.snr_db), 1, "")),
     ("bits/symbol", |row| fixed(row.bits_per_symbol(), 0, "")),
@@ -19,6 +19,8 @@ const COLUMNS: [Column; 11] = [
     ("      sent", |row| scaled(row.acknowledged_bits_per_second(), "b/s")),
     ("packets", |row| row.count(|totals| totals.packets_sent).to_string()),
     ("   lost", |row| percent(row.share_lost(), 2)),
+    ("short", |row| percent(row.share_needing_redundancy(), 0)),
+    ("tries", |row| fixed(row.mean_tries(), 2, "")),
     ("dropped", |row| row.datagrams_dropped().to_string()),
     ("feedback bits", |row| fixed(row.feedback_bits_per_frame(), 0, "")),
     ("scheme", |row| units::scheme_name(row.now).unwrap_or(UNKNOWN).into()),
@@ -79,6 +81,7 @@ pub fn summary(run: &Interval) -> String {
         ("Sent", sent(run)),
         ("Delivered", acknowledged(run)),
         ("Received", received(run)),
+        ("Redundancy", redundancy(run)),
         ("Delivered", delivered(run)),
         ("Dropped", dropped(run)),
         ("Feedback", run.feedback_bits_per_frame().map(|bits| format!("{bits:.0} bits a frame"))),
@@ -122,6 +125,11 @@ fn received(run: &Interval) -> Option<String> {
     ))
 }
 
+fn redundancy(run: &Interval) -> Option<String> {
+    let (share, tries) = (percent(Some(run.share_needing_redundancy()?), 2), run.mean_tries()?);
+    Some(format!("{share} of codewords needed more, {tries:.2} tries on average"))
+}
+
 fn delivered(run: &Interval) -> Option<String> {
     let totals = &run.now.totals;
     let is_only_sending = run.now.is_station && totals.packets_sent > 0 && totals.packets_received == 0;
@@ -153,9 +161,9 @@ mod tests {
     fn a_row_stands_under_its_heading() {
         assert_eq!(
             Table::default().row(&Interval::whole(&healthy(1.0, 2))),
-            "  air s  SNR dB  bits/symbol    received  of capacity        sent  packets     lost  dropped  \
+            "  air s  SNR dB  bits/symbol    received  of capacity        sent  packets     lost  short  tries  dropped  \
              feedback bits  scheme\n    \
-               1.0    24.6         3020    160 Mb/s          64%   80.0 Mb/s    13000    0.50%        0            \
+               1.0    24.6         3020    160 Mb/s          64%   80.0 Mb/s    13000    0.50%     3%   1.04        0            \
              412     svd\n"
         );
     }
@@ -170,7 +178,7 @@ mod tests {
         let row = table.row(&silent);
         assert_eq!(
             row.split_whitespace().collect::<Vec<_>>(),
-            ["2.0", "-", "-", "0.00", "b/s", "-", "0.00", "b/s", "0", "-", "0", "-", "svd"]
+            ["2.0", "-", "-", "0.00", "b/s", "-", "0.00", "b/s", "0", "-", "-", "-", "0", "-", "svd"]
         );
     }
 

@@ -79,7 +79,8 @@ impl Air {
         let send = |_| {
             let payload: Vec<u8> = (0..transmitter.payload_bytes(symbols)).map(|_| random.random()).collect();
             samples.push_silence(GAP_SAMPLES);
-            transmitter.send(&header, MESSAGE, &mut payload.clone(), &mut samples);
+            transmitter.load(&header, symbols, &mut payload.clone());
+            transmitter.send(&header, MESSAGE, &[], &mut samples);
             payload
         };
         let payloads = (0..frames).map(send).collect();

@@ -24,6 +24,7 @@ fn random_loading(spatial: Spatial, tones: usize, random: &mut Xoshiro256PlusPlu
     let widths: Vec<u32> = loading.beams.widths(spatial).collect();
     loading.beams.codes = widths.repeat(tones).into_iter().map(|width| random.random_range(0..1 << width)).collect();
     loading.spreads_in_time = random.random();
+    loading.training_spacing = [0, 4, 8, 12][random.random_range(0..4)];
     if spatial.scheme != Some(Scheme::Wsfc) && random.random() {
         let rate = CodeRate::OF_LDPC[random.random_range(2..5)];
         (loading.coding, loading.is_shaped) = (Coding { code: Code::Ldpc, rate }, true);
@@ -48,7 +49,8 @@ fn send(transmitter: &mut Transmitter, symbols: usize, random: &mut Xoshiro256Pl
         control_symbols: transmitter.control_symbols(5, 1, 1),
         ..Header::for_payload(transmitter.loading(), symbols)
     };
-    transmitter.send(&header, b"hello", &mut payload.clone(), out);
+    transmitter.load(&header, symbols, &mut payload.clone());
+    transmitter.send(&header, b"hello", &[], out);
     payload
 }
 
@@ -163,7 +165,7 @@ fn loadings_survive_the_air_and_the_file_and_repeats_cost_little() {
         for base in [None, Some(&other), Some(&loading)] {
             let (mut bytes, mut read) = (Vec::new(), Loading::robust(48, spatial.tx_antennas, Code::Ldpc, 1));
             loading.write(base, &mut BitWriter::new(&mut bytes));
-            read.read(&mut BitReader::new(&bytes), base, 48).unwrap();
+            read.read(&mut BitReader::new(&bytes), Header::VERSION, base, 48).unwrap();
             assert_eq!(read, loading);
             assert!(base != Some(&loading) || bytes.len() < 40);
         }

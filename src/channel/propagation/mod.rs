@@ -19,7 +19,7 @@ use paths::{Flat, Paths};
 /// The paths of `channel.model`.
 pub fn paths(settings: &Settings, dimensions: Dimensions, rng: Xoshiro256PlusPlus) -> Result<Box<dyn Paths>> {
     match (profiles::for_model(settings, dimensions.sample_rate_hz), settings.model, &settings.trace) {
-        (Some(profile), ..) => Ok(Box::new(Fading::new(profile, settings.doppler_hz, dimensions, rng))),
+        (Some(profile), ..) => Ok(Box::new(Fading::new(profile, settings, dimensions, rng))),
         (None, Model::Trace, Some(trace)) => Ok(Box::new(Playback::new(trace.clone(), dimensions)?)),
         (None, Model::Trace, None) => {
             Err(Error::BadInput("channel.model = \"trace\" needs channel.trace, the path of an .npy file".into()))

@@ -140,3 +140,38 @@ fn a_channel_that_cannot_be_made_is_refused() {
     assert!(refusal(noiseless(Model::Trace)).contains("needs channel.trace"));
     assert!(refusal(Settings { delay_spread_ns: 1e6, ..noiseless(Model::TdlA) }).contains("channel.delay_spread_ns"));
 }
+
+/// The first tap between each of three antennas and each of three, indexed `[tx][rx]`, and the power of all taps, in many draws.
+fn first_taps(settings: Settings) -> Vec<([[Complex64; 3]; 3], f64)> {
+    let settings = Settings { redraw_s: Some(48.0 / RATE_HZ), ..settings };
+    let mut emulator = Emulator::new(&settings, dimensions(3, 3), 5).unwrap();
+    let draw = |_| {
+        let responses = [0, 1, 2].map(|tx| impulse_response(&mut emulator, dimensions(3, 3), tx, 16));
+        let power: f32 = responses.iter().flat_map(|it| it.antennas().flatten()).map(Complex32::norm_sqr).sum();
+        (responses.map(|it| [0, 1, 2].map(|rx| widen(it.antenna(rx)[0]))), f64::from(power) / 9.0)
+    };
+    (0..4000).map(draw).collect()
+}
+
+#[test]
+fn antennas_are_correlated_as_the_kronecker_model_has_it() {
+    let draws = first_taps(Settings { tx_correlation: 0.9, rx_correlation: 0.5, ..noiseless(Model::Room) });
+    assert_near(mean(draws.iter().map(|draw| draw.1)), 1.0, 0.03);
+    for (tx, rx) in (0..3).flat_map(|tx| (0..3).map(move |rx| (tx, rx))) {
+        let covariance = mean(draws.iter().map(|(taps, _)| (taps[tx][rx] * taps[0][0].conj()).re));
+        assert_near(covariance / (8.0 / 15.0), 0.9_f64.powi(tx as i32) * 0.5_f64.powi(rx as i32), 0.05);
+    }
+}
+
+#[test]
+fn a_line_of_sight_has_the_moments_of_rice_and_a_rank_of_one() {
+    let draws = first_taps(Settings { rician_k_db: Some(6.0), ..noiseless(Model::Room) });
+    assert_near(mean(draws.iter().map(|draw| draw.1)), 1.0, 0.02);
+    // A Rician gain's power has the mean A² + σ², and the variance 2A²σ² + σ⁴.
+    let [power, square] = [1, 2].map(|order| mean(draws.iter().map(|(taps, _)| taps[1][2].norm_sqr().powi(order))));
+    let direct = (2.0 * power * power - square).sqrt();
+    assert_near(to_db(direct / (1.0 - direct)), 6.0, 0.3);
+    for (taps, _) in first_taps(Settings { rician_k_db: Some(60.0), ..noiseless(Model::Room) }) {
+        assert!((taps[0][0] * taps[2][1] - taps[0][1] * taps[2][0]).norm() < 0.01);
+    }
+}

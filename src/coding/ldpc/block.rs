@@ -40,6 +40,10 @@ impl Block {
         coded_bits / full * unit.message_bytes() + (coded_bits % full).saturating_sub(unit.parity_bits()) / 8
     }
 
+    pub fn bytes(self) -> usize {
+        self.bytes
+    }
+
     pub fn coded_bits(self) -> usize {
         8 * self.bytes + self.units * self.unit.parity_bits()
     }

@@ -5,6 +5,7 @@
 
 use fearless_simd::i8x64;
 
+use super::extension::MAX_EXTENSION_COLUMNS;
 use super::matrix::{COLUMNS, MAX_ROWS};
 use crate::base::simd::*;
 
@@ -15,7 +16,7 @@ pub const MAX_STRIPS: usize = MAX_ROWS.div_ceil(STRIP_ROWS);
 const COLUMN_STRIDE: usize = (MAX_STRIPS + 1) * STRIP_ROWS;
 /// Far more than the columns take, so that no place that a `u16` can name needs a bounds check.
 const ROOM: usize = u16::MAX as usize + COLUMN_STRIDE;
-const _: () = assert!(COLUMNS * COLUMN_STRIDE <= u16::MAX as usize);
+const _: () = assert!((COLUMNS + MAX_EXTENSION_COLUMNS) * COLUMN_STRIDE <= u16::MAX as usize);
 
 #[derive(Clone, Copy)]
 #[repr(align(64))]
@@ -47,7 +48,12 @@ pub struct View {
 impl View {
     pub fn new(column: usize, rotation: usize, rows: usize) -> Self {
         let start = column * COLUMN_STRIDE;
-        let places = std::array::from_fn(|strip| (start + (rotation + strip * STRIP_ROWS) % rows) as u16);
+        let mut row = rotation % rows;
+        let places = std::array::from_fn(|_| {
+            let place = start + row;
+            row = if row + STRIP_ROWS < rows { row + STRIP_ROWS } else { row + STRIP_ROWS - rows };
+            place as u16
+        });
         Self { start: start as u16, rotation: (rotation % rows) as u16, places }
     }
 }

@@ -2,10 +2,11 @@
 
 use super::check_node::VariableToCheck;
 use super::columns::{Columns, MAX_STRIPS, STRIP_ROWS, StoredStrip, View};
-use super::early_termination::EarlyTermination;
+use super::early_termination::{EarlyTermination, Patience};
+use super::extension::MAX_EXTENSION_BLOCKS;
 use super::layer::{Layer, group};
 use super::matrix::{COLUMNS, Lifted, MAX_BLOCKS, MAX_ROWS};
-use super::schedule::{Stage, stages};
+use super::schedule::{Extended, Stage, stages};
 use crate::base::simd::*;
 
 /// LLRs are held to this, so that the checks can overrule one that is sure and wrong.
@@ -17,7 +18,17 @@ pub struct Decoder {
     isa: Isa,
     /// One for each code.
     schedules: Vec<Vec<Stage>>,
+    extended: Box<Extended>,
     state: Box<State>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Decoding {
+    /// Those that it began.
+    #[cfg_attr(not(test), expect(dead_code, reason = "tests hold early termination to it"))]
+    pub iterations: usize,
+    /// Whether it ended on a codeword.
+    pub has_converged: bool,
 }
 
 struct State {
@@ -26,33 +37,48 @@ struct State {
     /// The a posteriori LLR of each bit.
     posteriors: Columns,
     /// The last check-to-variable messages, layer after layer.
-    messages: [StoredStrip; MAX_BLOCKS * MAX_STRIPS],
+    messages: Vec<StoredStrip>,
 }
 
 impl Decoder {
     pub fn new(isa: Isa) -> Self {
-        let state = State { decoded: [0; _], posteriors: Columns::new(), messages: [StoredStrip::ZERO; _] };
-        Self { isa, schedules: Lifted::all().map(stages).collect(), state: Box::new(state) }
+        let messages = vec![StoredStrip::ZERO; (MAX_BLOCKS + MAX_EXTENSION_BLOCKS) * MAX_STRIPS];
+        let state = Box::new(State { decoded: [0; _], posteriors: Columns::new(), messages });
+        Self { isa, schedules: Lifted::all().map(stages).collect(), extended: Box::default(), state }
     }
 
-    /// Returns the number of iterations that it began.
-    pub fn decode(&mut self, code: Lifted, llrs: &[i8], message: &mut [u8]) -> usize {
-        let (stages, state) = (&self.schedules[code.index()], &mut *self.state);
-        vectorised!(self.isa, simd => {
-            state.start(simd, code, &stages[0], llrs);
-            let (iterations, last) = state.iterate(simd, stages);
-            state.decide(simd, &last.columns[..code.message_columns()]);
-            message.copy_from_slice(&state.decoded[..message.len()]);
-            iterations
-        })
+    /// `llrs` are those of the codeword, and then of any whole further columns.
+    pub fn decode(&mut self, code: Lifted, llrs: &[i8], message: &mut [u8], patience: Patience) -> Decoding {
+        let (state, extended) = (&mut *self.state, &mut *self.extended);
+        let (llrs, further) = llrs.split_at(8 * message.len() + code.parity_bits());
+        let decoding = if further.is_empty() {
+            let stages = &self.schedules[code.index()];
+            vectorised!(self.isa, simd => {
+                state.start(simd, code, &stages[0].columns, llrs);
+                let (decoding, last) = state.iterate(simd, stages, patience);
+                state.decide(simd, &last.columns[..code.message_columns()]);
+                decoding
+            })
+        } else {
+            extended.plan(code, further.len() / code.rows());
+            vectorised!(self.isa, simd => {
+                state.start(simd, code, &extended.columns[..COLUMNS], llrs);
+                state.posteriors.set(simd, &extended.columns[COLUMNS..], further, MAX_LLR, 0);
+                let decoding = state.iterate_extended(simd, extended, patience);
+                state.decide(simd, &extended.columns[..code.message_columns()]);
+                decoding
+            })
+        };
+        message.copy_from_slice(&state.decoded[..message.len()]);
+        decoding
     }
 }
 
 impl State {
     #[inline(always)]
-    fn start<S: Simd>(&mut self, simd: S, code: Lifted, first: &Stage, llrs: &[i8]) {
+    fn start<S: Simd>(&mut self, simd: S, code: Lifted, columns: &[View], llrs: &[i8]) {
         let (message, parity) = llrs.split_at(llrs.len() - code.parity_bits());
-        let (of_message, of_parity) = first.columns.split_at(code.message_columns());
+        let (of_message, of_parity) = columns.split_at(code.message_columns());
         self.posteriors.rows = code.rows();
         for (views, llrs) in [(of_message, message), (of_parity, parity)] {
             self.posteriors.set(simd, views, llrs, MAX_LLR, MAX_LLR);
@@ -76,11 +102,11 @@ impl State {
         }
     }
 
-    /// Gives the number of iterations begun, and the stage at which they ended.
+    /// Also gives the stage at which it ended.
     #[inline(always)]
-    fn iterate<'a, S: Simd>(&mut self, simd: S, stages: &'a [Stage]) -> (usize, &'a Stage) {
+    fn iterate<'a, S: Simd>(&mut self, simd: S, stages: &'a [Stage], patience: Patience) -> (Decoding, &'a Stage) {
         let strips = self.posteriors.strips();
-        let mut termination = EarlyTermination::new(strips);
+        let mut termination = EarlyTermination::new(patience, strips);
         let mut to_variables = [VariableToCheck::new(simd).finish(); MAX_STRIPS];
         let to_variables = &mut to_variables[..strips.next_multiple_of(group::<S>())];
         let mut unmet = 0_u32;
@@ -89,35 +115,73 @@ impl State {
             for (index, stage) in stages.iter().enumerate() {
                 unmet = match unmet.checked_sub(MOST_MENDED_CHECKS) {
                     Some(left @ 1..) => left,
-                    _ => first_unmet_checks(simd, &self.posteriors, stage),
+                    _ => first_unmet_checks(simd, &self.posteriors, stage.layers.iter().map(Vec::as_slice)),
                 };
                 if unmet == 0 {
-                    return (termination.iterations() + usize::from(index > 0), stage);
+                    let iterations = termination.iterations() + usize::from(index > 0);
+                    return (Decoding { iterations, has_converged: true }, stage);
                 }
                 let (views, count) = (&stage.layers[0], stage.layers[0].len() * to_variables.len());
                 let mut layer = Layer { views, messages: messages.split_off_mut(..count).unwrap_or_default() };
                 layer.update(simd, termination.iterations(), &mut self.posteriors, to_variables, &mut soft_syndrome);
             }
-            let mut total = 0;
-            for StoredStrip(rows) in &soft_syndrome[..strips] {
-                let mut sum = 0;
-                for &row in rows {
-                    sum += i16::from(row);
-                }
-                total += i32::from(sum);
-            }
-            termination.count_iteration(total);
+            termination.count_iteration(total(&soft_syndrome[..strips]));
         }
-        (termination.iterations(), &stages[0])
+        (Decoding { iterations: termination.iterations(), has_converged: false }, &stages[0])
     }
+
+    /// Only the codeword's own checks need be met, as each further one has a bit of its own to meet it with.
+    #[inline(always)]
+    fn iterate_extended<S: Simd>(&mut self, simd: S, schedule: &Extended, patience: Patience) -> Decoding {
+        let (strips, further) = (self.posteriors.strips(), schedule.columns.len() - COLUMNS);
+        let mut to_variables = [VariableToCheck::new(simd).finish(); MAX_STRIPS];
+        let to_variables = &mut to_variables[..strips.next_multiple_of(group::<S>())];
+        let mut termination = EarlyTermination::new(patience, strips);
+        loop {
+            let (mut messages, mut blocks) = (&mut self.messages[..], &schedule.blocks[..]);
+            let mut soft_syndromes = [[StoredStrip::ZERO; MAX_STRIPS]; 2];
+            for (index, &degree) in schedule.degrees.iter().enumerate() {
+                let views = blocks.split_off(..degree).unwrap_or_default();
+                let messages = messages.split_off_mut(..degree * to_variables.len()).unwrap_or_default();
+                let soft_syndrome = &mut soft_syndromes[usize::from(index < further)];
+                Layer { views, messages }.update(
+                    simd,
+                    termination.iterations(),
+                    &mut self.posteriors,
+                    to_variables,
+                    soft_syndrome,
+                );
+            }
+            termination.count_iteration(total(&soft_syndromes[0][..strips]));
+            let mut checks = &schedule.checks[..];
+            let layers = schedule.degrees[further..].iter().map_while(|&degree| checks.split_off(..degree));
+            let has_converged = first_unmet_checks(simd, &self.posteriors, layers) == 0;
+            if has_converged || !termination.may_go_on() {
+                return Decoding { iterations: termination.iterations(), has_converged };
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn total(soft_syndrome: &[StoredStrip]) -> i32 {
+    let mut total = 0;
+    for StoredStrip(rows) in soft_syndrome {
+        let mut sum = 0;
+        for &row in rows {
+            sum += i16::from(row);
+        }
+        total += i32::from(sum);
+    }
+    total
 }
 
 /// How many checks fail in the first strip where any does: 0 if the syndrome is zero.
 ///
-/// It begins with the layer that was updated longest ago, where a failed check is soonest found.
+/// The `layers` begin with the one that was updated longest ago, where a failed check is soonest found.
 #[inline(always)]
-fn first_unmet_checks<S: Simd>(simd: S, posteriors: &Columns, stage: &Stage) -> u32 {
-    for layer in &stage.layers {
+fn first_unmet_checks<'a, S: Simd>(simd: S, posteriors: &Columns, layers: impl Iterator<Item = &'a [View]>) -> u32 {
+    for layer in layers {
         for strip in 0..posteriors.strips() {
             let failed = posteriors.sum(simd, layer, strip).simd_lt(0);
             if failed.any_true() {

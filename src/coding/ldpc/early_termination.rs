@@ -4,16 +4,29 @@ const MAX_ITERATIONS: usize = 64;
 /// The soft syndrome of each strip must stay above this times the number of iterations. Codewords that end well,
 /// however slowly, stay above the line, and noise falls under it at once. Counting failed checks cannot tell the two apart.
 const SOFT_SYNDROME_PER_ITERATION: i32 = 12;
+/// A codeword has stalled if its soft syndrome gains less than a 16th in so many iterations.
+const STALLED_ITERATIONS: usize = 5;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Patience {
+    /// It is the codeword's only chance.
+    Long,
+    /// More redundancy is the cheaper cure for one that stalls.
+    Short,
+}
 
 pub struct EarlyTermination {
+    patience: Patience,
     strips: usize,
     iterations: usize,
     hopeless: bool,
+    /// The soft syndrome when it last made headway, and that iteration.
+    best: (i32, usize),
 }
 
 impl EarlyTermination {
-    pub fn new(strips: usize) -> Self {
-        Self { strips, iterations: 0, hopeless: false }
+    pub fn new(patience: Patience, strips: usize) -> Self {
+        Self { patience, strips, iterations: 0, hopeless: false, best: (0, 0) }
     }
 
     pub fn may_go_on(&self) -> bool {
@@ -27,6 +40,12 @@ impl EarlyTermination {
     /// Counts an iteration that ended with this `soft_syndrome`.
     pub fn count_iteration(&mut self, soft_syndrome: i32) {
         self.iterations += 1;
-        self.hopeless = soft_syndrome < SOFT_SYNDROME_PER_ITERATION * (self.strips * self.iterations) as i32;
+        if soft_syndrome > self.best.0 + self.best.0 / 16 {
+            self.best = (soft_syndrome, self.iterations);
+        }
+        self.hopeless = match self.patience {
+            Patience::Long => soft_syndrome < SOFT_SYNDROME_PER_ITERATION * (self.strips * self.iterations) as i32,
+            Patience::Short => self.iterations >= self.best.1 + STALLED_ITERATIONS,
+        };
     }
 }

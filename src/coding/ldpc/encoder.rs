@@ -1,6 +1,8 @@
 //! Systematic encoding, by back-substitution.
 
-use super::columns::{Columns, MAX_STRIPS, StoredStrip, View};
+use arrayvec::ArrayVec;
+
+use super::columns::{Columns, MAX_STRIPS, STRIP_ROWS, StoredStrip, View};
 use super::matrix::{COLUMNS, Lifted};
 use crate::base::simd::*;
 use crate::coding::bits;
@@ -45,6 +47,16 @@ impl Encoder {
         for (bits, view) in bytemuck::cast_slice_mut(parity_bits).chunks_exact_mut(code.rows()).zip(&plan.parity) {
             state.columns.get(view, bits);
         }
+    }
+
+    /// Writes the further column with this `index` of the codeword that was last encoded, which has this `code`.
+    pub fn extend(&mut self, code: Lifted, index: usize, bits: &mut [u8]) {
+        let view = |(column, shift)| View::new(column, shift, code.rows());
+        let views: ArrayVec<View, COLUMNS> = code.extension_layer(index).map(view).collect();
+        vectorised!(self.isa, simd => for (strip, bits) in bits.chunks_mut(STRIP_ROWS).enumerate() {
+            let sum = self.state.columns.sum(simd, &views, strip).to_array();
+            bits.copy_from_slice(bytemuck::cast_slice(&sum[..bits.len()]));
+        });
     }
 }
 

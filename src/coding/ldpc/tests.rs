@@ -1,9 +1,9 @@
 use rand::RngExt;
 use strum::VariantArray;
 
-use super::Decoder;
 use super::matrix::{COLUMNS, Lifted, MAX_UNITS, UNIT_ROWS};
 use super::reference::Checks;
+use super::{Decoder, Patience, Shortfall};
 use crate::base::simd::Isa;
 use crate::coding::testing::{Channel, bpsk, encode, quantised, random_bytes, rng, saturated};
 use crate::coding::{Code, CodeRate, Coding};
@@ -21,7 +21,7 @@ fn full_codeword(code: Lifted) -> (Vec<u8>, Vec<u8>) {
 
 fn decodes_to(decoder: &mut Decoder, code: Lifted, llrs: &[i8], message: &[u8]) -> bool {
     let mut decoded = vec![0; message.len()];
-    decoder.decode(code, llrs, &mut decoded);
+    decoder.decode(code, llrs, &mut decoded, Patience::Long);
     decoded == message
 }
 
@@ -146,14 +146,76 @@ fn clean_and_hopeless_codewords_end_early() {
     let (mut rng, mut decoder) = (rng(5), Decoder::new(Isa::best()));
     for code in Lifted::all() {
         let (mut message, coded) = full_codeword(code);
-        assert_eq!(decoder.decode(code, &saturated(&coded), &mut message), 0);
+        assert_eq!(decoder.decode(code, &saturated(&coded), &mut message, Patience::Long).iterations, 0);
         for loudness in [2, 12, 127] {
             // One in twenty lasts ten iterations or more, so the mean takes many draws.
             let iterations = (0..500).map(|_| {
                 let noise: Vec<_> = coded.iter().map(|_| rng.random_range(-loudness..=loudness)).collect();
-                decoder.decode(code, &noise, &mut message)
+                decoder.decode(code, &noise, &mut message, Patience::Long).iterations
             });
             assert!(iterations.sum::<usize>() < 4 * 500, "{code:?}, noise up to {loudness}");
+        }
+    }
+}
+
+/// A full codeword, and then so many further columns.
+fn extended_codeword(code: Lifted, columns: usize) -> (Vec<u8>, Vec<u8>) {
+    let ((message, mut coded), mut encoder) = (full_codeword(code), super::Encoder::new(Isa::best()));
+    encoder.encode(code, &message, &mut coded);
+    for index in 0..columns {
+        let mut bits = vec![0; code.rows()];
+        encoder.extend(code, index, &mut bits);
+        coded.extend(bits);
+    }
+    (message, coded)
+}
+
+#[test]
+fn each_further_column_meets_its_checks_and_the_last_reaches_a_quarter() {
+    for code in Lifted::all() {
+        let (masks, z) = (code.extension_masks(), code.rows());
+        let (_, coded) = extended_codeword(code, masks.len());
+        assert_eq!(COLUMNS + masks.len(), 4 * code.message_columns());
+        let bits = Checks::new(code.rate, code.units).restore(&coded[..coded.len() - masks.len() * z], 0);
+        for (index, (mask, column)) in masks.iter().zip(coded[coded.len() - masks.len() * z..].chunks(z)).enumerate() {
+            // As `docs/coding.md` defines the shifts.
+            let shift =
+                |column: usize| ((24 * index + column + 1).pow(2) as u64 * 2_654_435_761 % (1 << 32) / 65_536) as usize;
+            let sum = |row: usize| {
+                (0..24).filter(|c| mask >> c & 1 == 1).fold(0, |sum, c| sum ^ bits[c * z + (row + shift(c)) % z])
+            };
+            assert!((0..z).all(|row| column[row] == sum(row)), "{code:?}, column {index}");
+        }
+    }
+}
+
+/// The mutual information of BPSK whose LLRs have this `mean`, by integration.
+fn bpsk_information(mean: f32) -> f32 {
+    let llrs = (-600..=600).map(|step| (step as f32 / 100.0, mean + step as f32 / 100.0 * (2.0 * mean).sqrt()));
+    1.0 - llrs.map(|(x, llr)| 0.003_989 * (-0.5 * x * x).exp() * (1.0 + (-llr).exp()).log2()).sum::<f32>()
+}
+
+#[test]
+fn further_columns_stay_near_capacity_and_the_shortfall_says_when_they_suffice() {
+    for (isa, &rate) in std::iter::repeat_with(Isa::available).flatten().zip(CodeRate::OF_LDPC) {
+        let (code, mut decoder) = (Lifted { rate, units: MAX_UNITS }, Decoder::new(isa));
+        for columns in [0, 1, 4, 12, code.extension_masks().len()] {
+            let (message, coded) = extended_codeword(code, columns);
+            // The signal steps down after each codeword that is decoded, and up after each that is not.
+            let (mut eb_n0_db, mut decoded, mut tries) = (3.0, message.clone(), Vec::new());
+            for seed in 0..60 {
+                let llrs = quantised(&Channel::Bpsk { eb_n0_db }.nats(seed, ldpc(rate), &coded, 0.0));
+                let shortfall = Shortfall::of(isa, code, &llrs, coded.len() - columns * code.rows());
+                let has_converged = decoder.decode(code, &llrs, &mut decoded, Patience::Short).has_converged;
+                assert!(!has_converged || decoded == message && !shortfall.is_hopeless(), "{rate:?} and {columns}");
+                tries.extend((seed >= 30).then_some([eb_n0_db, shortfall.columns(1.0)]));
+                eb_n0_db += if has_converged { -1.0 } else { 1.0 } * if seed < 22 { 0.4 } else { 0.05 };
+            }
+            let [eb_n0_db, shortfall] = [0, 1].map(|part| tries.iter().map(|it| it[part]).sum::<f32>() / 30.0);
+            let information = bpsk_information(4.0 * ldpc(rate).efficiency() as f32 * 10_f32.powf(eb_n0_db / 10.0));
+            let efficiency = 8.0 * message.len() as f32 / (information * coded.len() as f32);
+            assert!((0.86..1.0).contains(&efficiency), "{rate:?} and {columns}: {efficiency}");
+            assert!(shortfall.abs() < 0.25 + 0.01 * columns as f32, "{rate:?} and {columns}: {shortfall}");
         }
     }
 }

@@ -53,6 +53,10 @@ impl ShapedBlock {
         std::sync::LazyLock::force(&MATCHERS);
     }
 
+    pub(in crate::coding) fn block(self) -> ldpc::Block {
+        self.block
+    }
+
     /// The length of the block that LDPC is given.
     pub fn matched_bytes(self) -> usize {
         self.bytes

@@ -1,6 +1,6 @@
 //! The keys of the emulated channel.
 
-use crate::base::text::Unit::{self, Decibels, Degrees, Hertz, Nanoseconds, Ppm, Seconds};
+use crate::base::text::Unit::{self, Decibels, Degrees, Hertz, Nanoseconds, Ppm, Ratio, Seconds};
 use crate::channel::{Model, Waveform};
 use crate::flowgraph::format::{FilePath, Flag, OrInfinite, PerAntenna, Real, Whole, named, or_auto, or_none};
 use crate::flowgraph::key::{Condition, Key};
@@ -23,6 +23,17 @@ fn propagation() -> Vec<Key> {
         Key::new("channel.doppler_hz", Real(0.0..=1e4, Hertz), |f| &mut f.channel.doppler_hz)
             .help("The greatest Doppler shift.")
             .only_with(RAYLEIGH),
+        Key::new("channel.rician_k_db", or_none(Real(-30.0..=60.0, Decibels)), |f| &mut f.channel.rician_k_db)
+            .help("The Rician K factor: the power of a line of sight over that of all scattered paths.")
+            .only_with(RAYLEIGH),
+        Key::new("channel.tx_correlation", Real(0.0..=1.0, Ratio), |f| &mut f.channel.tx_correlation)
+            .help("The correlation of the scattered paths at neighbouring transmit antennas.")
+            .only_with(RAYLEIGH)
+            .only_with(Condition("phy.tx of 2 or more", |f| f.phy.tx_antennas > 1)),
+        Key::new("channel.rx_correlation", Real(0.0..=1.0, Ratio), |f| &mut f.channel.rx_correlation)
+            .help("The same at neighbouring receive antennas.")
+            .only_with(RAYLEIGH)
+            .only_with(Condition("phy.rx of 2 or more", |f| f.phy.rx_antennas > 1)),
         Key::new("channel.trace", or_none(FilePath), |f| &mut f.trace_path)
             .help("The `.npy` file of a measured channel.")
             .only_with(Condition("channel.model trace", |f| f.channel.model == Model::Trace)),

@@ -159,8 +159,8 @@ pub fn link() -> Vec<Key> {
         Key::new("link.duplex", named(), |f| &mut f.link.duplex)
             .help("Whether the two directions have a frequency each, or take turns on one.")
             .only_with(BOTH_WAYS),
-        Key::new("link.target_per", Real(1e-6..=0.5, Ratio), |f| &mut f.link.target_per)
-            .help("The share of packets that may be lost before any repeat."),
+        Key::new("link.target_per", or_auto(Real(1e-6..=0.5, Ratio)), |f| &mut f.link.target_per)
+            .help("The share of packets that may be lost at the first try. Auto seeks the most goodput."),
         Key::new("link.packet_bytes", Whole(64..=16384), |f| &mut f.link.packet_bytes)
             .help("Bytes of a full packet, with its header and CRC."),
         Key::new("link.frame_symbols", or_auto(Whole(4..=Loading::MAX_FRAME_SYMBOLS)), |f| &mut f.link.frame_symbols)

@@ -1,9 +1,11 @@
-//! Bit loading: makes the loading of one scheme for one forecast, with whichever algorithm the flowgraph names.
+//! Bit loading: makes the loading of one scheme for one outlook, with whichever algorithm the flowgraph names.
 
 use arrayvec::ArrayVec;
 
 use super::power::{PowerPlanner, Reach};
+use super::scatter::Outlook;
 use super::sinr_prediction::SinrPredictor;
+use crate::base::bits::BitWriter;
 use crate::base::{Error, MAX_ANTENNAS, Result, from_db, to_db};
 use crate::coding::Coding;
 use crate::link::Design;
@@ -12,6 +14,7 @@ use crate::loading::{
     Mode, Problem, Table,
 };
 use crate::mimo::{BeamChooser, Beams, Forecast, Scheme};
+use crate::phy::{ChannelEstimate, Layout};
 use crate::qam::MAX_BITS;
 
 /// Water-filling is flat around its optimum, so coarse steps lose little and feed back cheaply.
@@ -20,13 +23,21 @@ const FINE_STEP_HALF_DB: u8 = 1;
 /// A loading that misses its margin by more than this is made again.
 const TOLERANCE_DB: f32 = 0.1;
 const ATTEMPTS: usize = 3;
-/// With more of the channel unforeseen than this, a tone's weakest layer cannot be told.
-const SHEDDING_LIMIT: f32 = 0.3;
+/// Modes are tabulated for spreads of whole decibels, up to the 5.6 of Rayleigh fading and one more.
+const SPREADS: usize = 7;
+
+/// How the SINRs of a loading's cells will differ from those on the mean channel.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Doubt {
+    pub loss_db: f32,
+    pub spread_db: f32,
+}
 
 pub struct BitLoader {
     settings: loading::Settings,
     /// One for each code rate, and then the shaped ones, which only loading by mutual information uses.
-    modes: Vec<Mode>,
+    /// There is such a list for each spread.
+    modes: [Vec<Mode>; SPREADS],
     /// Rate 7/8 is always shaped, so where that is given, its one mode counts as plain.
     plain_modes: usize,
     beams: BeamChooser,
@@ -40,6 +51,7 @@ pub struct BitLoader {
     allocation: Allocation,
     gains: Vec<f64>,
     bins: Vec<Bin>,
+    report: Vec<u8>,
 }
 
 impl BitLoader {
@@ -54,7 +66,7 @@ impl BitLoader {
         Self {
             settings: design.loading.clone(),
             plain_modes: modes.partition_point(|mode| !mode.format.is_shaped).max(1),
-            modes,
+            modes: std::array::from_fn(|db| modes.iter().map(|mode| mode.blurred(db as f32)).collect()),
             beams: BeamChooser::new(design.phy.isa, predictor.lanes, design.mimo),
             planner: PowerPlanner::new(predictor.lanes.tones),
             by_information: InformationLoader::new(design.phy.isa),
@@ -65,6 +77,7 @@ impl BitLoader {
             allocation: Allocation::default(),
             gains: Vec::with_capacity(cells),
             bins: Vec::with_capacity(cells),
+            report: Vec::with_capacity(4 * cells),
             predictor,
         }
     }
@@ -85,26 +98,48 @@ impl BitLoader {
     /// The slack of an earlier `loading`, if it still meets its margin as closely as a new one would have to.
     ///
     /// The textbook algorithms, and a user's own, are run on every frame.
-    pub fn confirm(&mut self, loading: &Loading, forecast: &Forecast, margin_db: f32) -> Option<f32> {
+    pub fn confirm(&mut self, loading: &Loading, forecast: &Forecast, doubt: Doubt, margin_db: f32) -> Option<f32> {
         self.loads_by_information().then_some(())?;
         self.predictor.set_precoder(loading);
         self.predictor.set_channel(forecast);
-        Some(self.slack_db(loading)).filter(|slack_db| (slack_db - margin_db).abs() < TOLERANCE_DB)
+        Some(self.slack_db(loading, doubt)).filter(|slack_db| (slack_db - margin_db).abs() < TOLERANCE_DB)
     }
 
-    /// Fills in `loading`, whose scheme and frame length are set, and gives its slack. `None` if it carries nothing.
-    pub fn load(&mut self, loading: &mut Loading, forecast: &Forecast, margin_db: f32) -> Option<f32> {
-        (loading.group_tones, loading.backoff_half_db) = (self.settings.group_tones, 0);
-        self.beams.choose(loading.spatial, forecast, &mut loading.beams);
+    /// Gives `loading` its beams, and finds how its cells would fare on the channel that was drawn.
+    pub fn aim(&mut self, loading: &mut Loading, outlook: &Outlook) -> Doubt {
+        self.beams.choose(loading.spatial, &outlook.mean, &mut loading.beams);
         if loading.beams.codes.is_empty() {
             // A scheme with no beams feeds back nothing of their keys.
             loading.beams = Beams { codes: std::mem::take(&mut loading.beams.codes), ..Beams::default() };
         }
         self.predictor.set_precoder(loading);
-        self.predictor.set_channel(forecast);
+        let even = std::iter::repeat((loading.spatial.layers as f32).recip());
+        self.gains.clear();
+        if outlook.is_drawn {
+            self.predictor.set_channel(&outlook.draw);
+            self.gains.extend(self.predictor.snrs_for_powers(even.clone(), 1.0).iter().map(|&snr| f64::from(snr)));
+        }
+        self.predictor.set_channel(&outlook.mean);
+        if !outlook.is_drawn {
+            return Doubt::default();
+        }
+        // A cell counts as far as a decibel changes its rate.
+        let mut sums = [1e-9, 0.0, 0.0];
+        for (&mean, &drawn) in
+            self.predictor.snrs_for_powers(even, 1.0).iter().zip(&self.gains).filter(|it| *it.0 > 0.0)
+        {
+            let (weight, loss_db) = (mean / (mean + 1.0), 10.0 * (mean / drawn as f32).min(1e3).log10());
+            sums = [sums[0] + weight, sums[1] + weight * loss_db, sums[2] + weight * loss_db * loss_db];
+        }
+        let loss_db = sums[1] / sums[0];
+        Doubt { loss_db, spread_db: (sums[2] / sums[0] - loss_db * loss_db).max(0.0).sqrt() }
+    }
 
+    /// Fills in the `loading` that was last aimed, and gives its slack. `None` if it carries nothing.
+    pub fn load(&mut self, loading: &mut Loading, doubt: Doubt, margin_db: f32) -> Option<f32> {
+        (loading.group_tones, loading.backoff_half_db) = (self.settings.group_tones, 0);
         // Groups, rounded powers and interference can leave less than was asked for, so then more is asked.
-        let (mut asked_db, mut slack_db) = (margin_db, None);
+        let (mut asked_db, mut slack_db) = (margin_db + doubt.loss_db, None);
         for _ in 0..if self.is_adaptive() || self.settings.least_power { ATTEMPTS } else { 1 } {
             self.planner.measure(
                 &mut self.predictor,
@@ -112,15 +147,11 @@ impl BitLoader {
                 from_db(self.settings.layer_margin_db) as f32,
             );
             if self.loads_by_information() {
-                self.load_by_information(
-                    loading,
-                    from_db(asked_db.into()) as f32,
-                    forecast.unforeseen < SHEDDING_LIMIT,
-                );
+                self.load_by_information(loading, from_db(asked_db.into()) as f32, doubt);
             } else {
-                self.load_by_table(loading, asked_db);
+                self.load_by_table(loading, asked_db, doubt);
             }
-            slack_db = (loading.total_bits() > 0).then(|| self.slack_db(loading));
+            slack_db = (loading.total_bits() > 0).then(|| self.slack_db(loading, doubt));
             match slack_db {
                 Some(slack_db) if slack_db < margin_db - TOLERANCE_DB => asked_db += margin_db - slack_db,
                 _ => break,
@@ -130,23 +161,58 @@ impl BitLoader {
     }
 
     /// The slack of `loading` in dB over its threshold, with the predictor's present precoder and channel.
-    pub fn slack_db(&mut self, loading: &Loading) -> f32 {
+    fn slack_db(&mut self, loading: &Loading, doubt: Doubt) -> f32 {
         self.bins.clear();
         self.bins.extend(self.predictor.snrs_for_loading(loading).iter().map(|&snr| Bin::of(snr)));
-        let mode = self.modes.iter().find(|mode| mode.format == loading.format()).unwrap_or(&self.modes[0]);
-        mode.slack_db(&loading.bits, &self.bins)
+        let modes = &self.modes[doubt.table()];
+        let mode = modes.iter().find(|mode| mode.format == loading.format()).unwrap_or(&modes[0]);
+        mode.slack_db(&loading.bits, &self.bins) - doubt.loss_db
     }
 
-    fn load_by_information(&mut self, loading: &mut Loading, margin: f32, may_shed: bool) {
+    /// The slack that `loading` had in a frame: on average if its codewords were spread in time, and otherwise at the worst time.
+    pub fn slack_in_frame(
+        &mut self,
+        loading: &Loading,
+        layout: Layout,
+        channel: &ChannelEstimate,
+        room: &mut Forecast,
+    ) -> f32 {
+        let (times, snr) = (2 * layout.segments().min(2), channel.strength() / channel.rx_antennas as f32);
+        let (first, last) =
+            (layout.place(layout.payload().start) as f32, layout.place(layout.payload().end) as f32 - 1.0);
+        self.predictor.set_precoder(loading);
+        let slacks = (0..times).map(|time| {
+            let share = if loading.spreads_in_time {
+                (time as f32 + 0.5) / times as f32
+            } else {
+                time as f32 / (times - 1) as f32
+            };
+            let symbol = first + share * (last - first);
+            channel.recollect(symbol, room);
+            room.self_noise = (channel.moment(symbol).error + channel.block_code_error(loading.stride().0)) * snr;
+            self.predictor.set_channel(room);
+            self.slack_db(loading, Doubt::default())
+        });
+        if loading.spreads_in_time { slacks.sum::<f32>() / times as f32 } else { slacks.fold(f32::MAX, f32::min) }
+    }
+
+    /// What `loading` takes in a report, with no base.
+    pub fn feedback_bits(&mut self, loading: &Loading) -> usize {
+        self.report.clear();
+        loading.write(None, &mut BitWriter::new(&mut self.report));
+        8 * self.report.len()
+    }
+
+    fn load_by_information(&mut self, loading: &mut Loading, margin: f32, doubt: Doubt) {
         let (layers, group_tones) = (loading.spatial.layers, loading.group_tones);
-        let (sturdiest, fastest) = (&self.modes[0], &self.modes[self.plain_modes - 1]);
+        let (sturdiest, fastest) = (&self.modes[0][0], &self.modes[0][self.plain_modes - 1]);
         let qpsk = margin * sturdiest.thresholds[2] as f32;
         let reach = Reach {
             gap: qpsk / ((2.0 * sturdiest.format.coding.efficiency()).exp2() - 1.0) as f32,
             least_snr: 0.6 * qpsk,
             most_snr: 1.6 * margin * fastest.thresholds[usize::from(MAX_BITS)] as f32,
         };
-        if may_shed && loading.spatial.scheme != Some(Scheme::Svd) {
+        if loading.spatial.scheme != Some(Scheme::Svd) {
             self.planner.shed_layers(&mut self.predictor, layers, reach);
         }
         copy_group_centres(&mut self.planner.gains, layers, group_tones);
@@ -164,7 +230,12 @@ impl BitLoader {
             self.bins.clear();
             self.bins.extend(snrs.iter().map(|snr| Bin::of(snr / margin)));
             copy_group_centres(&mut self.bins, layers, group_tones);
-            let mode = self.by_information.load(&self.modes, &self.bins, (layers, group_tones), &mut loading.bits);
+            let mode = self.by_information.load(
+                &self.modes[doubt.table()],
+                &self.bins,
+                (layers, group_tones),
+                &mut loading.bits,
+            );
             loading.set_format(mode.format);
             if 100 * powered(loading) >= 99 * before {
                 break;
@@ -173,7 +244,7 @@ impl BitLoader {
     }
 
     /// Runs the algorithm with each code rate's thresholds, and keeps what carries the most within the margin.
-    fn load_by_table(&mut self, loading: &mut Loading, margin_db: f32) {
+    fn load_by_table(&mut self, loading: &mut Loading, margin_db: f32, doubt: Doubt) {
         self.gains.clear();
         self.gains.extend(self.planner.gains.iter().map(|&gain| f64::from(gain) / from_db(margin_db.into())));
         let best = if self.is_adaptive() {
@@ -185,14 +256,14 @@ impl BitLoader {
         } else {
             (1..self.plain_modes).rev().find(|&mode| {
                 self.allocate(mode, loading);
-                self.slack_db(loading) >= margin_db - TOLERANCE_DB || loading.backoff_half_db > 0
+                self.slack_db(loading, doubt) + doubt.loss_db >= margin_db - TOLERANCE_DB || loading.backoff_half_db > 0
             })
         };
         self.allocate(best.unwrap_or(0), loading);
     }
 
     fn allocate(&mut self, mode: usize, loading: &mut Loading) {
-        let (mode, sizes) = (&self.modes[mode], self.settings.algorithm.sizes());
+        let (mode, sizes) = (&self.modes[0][mode], self.settings.algorithm.sizes());
         let snr: ArrayVec<f64, { MAX_BITS as usize + 1 }> =
             sizes.iter().map(|&bits| mode.thresholds[usize::from(bits)]).collect();
         let table = Table::new(sizes, &snr).expect("measured thresholds make a table");
@@ -223,6 +294,12 @@ impl BitLoader {
         loading.backoff_half_db = if self.settings.least_power { (2.0 * to_db(headroom)) as u8 } else { 0 };
         copy_group_centres(&mut loading.bits, loading.spatial.layers, loading.group_tones);
         copy_group_centres(&mut loading.power_steps, loading.spatial.layers, loading.group_tones);
+    }
+}
+
+impl Doubt {
+    fn table(self) -> usize {
+        (self.spread_db.round() as usize).min(SPREADS - 1)
     }
 }
 

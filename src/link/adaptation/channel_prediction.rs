@@ -1,51 +1,33 @@
 //! Channel prediction: the channel that a loading will meet, from the trainings of the last few frames.
 //!
-//! It is a Wiener predictor for isotropic fading, whose correlation in time is `J0(ωτ)` (Jakes). Each frame gives two
-//! snapshots, one for each training. Each snapshot has a phase and a timing of its own, which say nothing of the room,
+//! It is the fading model's Wiener predictor. Each frame gives two
+//! snapshots, one at each end. Each snapshot has a phase and a timing of its own, which say nothing of the room,
 //! so it is first turned and delayed to match the one before.
 
 use std::collections::VecDeque;
 
-use nalgebra::{SMatrix, SVector};
-
+use super::scatter::{Outlook, Scatter, entries};
 use crate::base::Complex32;
 use crate::base::lanes::{Complex, Complexes, LaneLayout, Matrices, Real};
 use crate::base::simd::*;
-use crate::mimo::Forecast;
-use crate::phy::{self, ChannelEstimate};
+use crate::phy::{self, Arrival, ChannelEstimate, Fading, TAPS as SNAPSHOTS};
 
-const SNAPSHOTS: usize = 8;
-const FIRST_ZERO_OF_J1: f32 = 3.8317;
-/// The predictor allows for this much more Doppler than was measured: too little costs far more than too much.
-const DOPPLER_ALLOWANCE: f64 = 1.2;
-/// A snapshot's error over the channel's power is about this over the SNR, and this much more.
-const ERROR_AT_UNIT_SNR: f64 = 0.1;
-const LEAST_ERROR: f64 = 3e-5;
-
-/// A change in the log of the amplitude between frames is a step of gain if it is more than fading could make.
-const LEAST_STEP: f32 = 0.01;
-const STEP_PER_RADIAN: f32 = 0.6;
+/// The usual strength follows about this many frames. Fading seldom strays so many times under it, so then the mean itself has moved.
+const STRENGTH_FRAMES: f32 = 64.0;
+const DEEPEST_FADE: f32 = 16.0;
+/// With less of the channel unforeseen than this, no cell's SINR will stray by half a decibel, and nothing is drawn.
+const LEAST_UNFORESEEN: f32 = 1e-3;
+/// A change between frames is a step, of gain or of the whole room, if it is more than this and so many times what fading and noise would make.
+const LEAST_STEP: f32 = 0.02;
+const STEP_DEVIATIONS: f32 = 3.0;
 /// Every second snapshot is at least this share of the horizon after the one before.
 const SPACING: f32 = 0.25;
 
 struct Snapshot {
-    at_symbol: f64,
+    at_sample: f64,
     /// Receive by transmit antennas, for each block.
     channel: Vec<Matrices>,
     energy: f32,
-}
-
-/// When and how a frame was heard.
-#[derive(Clone, Copy)]
-pub struct Sighting {
-    /// Times are in symbols with the profile's own prefix, and one of the frame's lasts `stretch` of those.
-    pub centre_symbol: f64,
-    pub stretch: f32,
-    /// The transmitter's amplitude, over that with no back-off.
-    pub drive: f32,
-    pub doppler_rad_per_symbol: f32,
-    /// How far ahead the channel will be wanted.
-    pub horizon_symbols: f32,
 }
 
 pub struct ChannelPredictor {
@@ -64,6 +46,10 @@ pub struct ChannelPredictor {
     /// The newest estimate's amplitude over that of the snapshots, and the part of it that no known gain explains.
     scale: f32,
     unexplained_scale: f32,
+    scatter: Scatter,
+    frames: f32,
+    /// The mean of [`ChannelEstimate::strength`] over the fading.
+    pub usual_strength: f32,
 }
 
 impl ChannelPredictor {
@@ -75,104 +61,103 @@ impl ChannelPredictor {
             lanes,
             tones: phy.profile.data_tones().to_vec(),
             shape: (0, 0),
-            snapshots: (0..SNAPSHOTS).map(|_| Snapshot { at_symbol: 0.0, channel: blank(), energy: 0.0 }).collect(),
+            snapshots: (0..SNAPSHOTS).map(|_| Snapshot { at_sample: 0.0, channel: blank(), energy: 0.0 }).collect(),
             count: 0,
             scratch: blank(),
             turns: vec![Complexes::default(); lanes.blocks],
             scale: 1.0,
             unexplained_scale: 1.0,
+            scatter: Scatter::new(lanes),
+            frames: 0.0,
+            usual_strength: 0.0,
         }
     }
 
     pub fn forget(&mut self) {
-        (self.count, self.scale, self.unexplained_scale) = (0, 1.0, 1.0);
+        (self.shape, self.scale, self.unexplained_scale, self.frames, self.usual_strength) =
+            ((0, 0), 1.0, 1.0, 0.0, 0.0);
     }
 
-    pub fn learn(&mut self, estimate: &ChannelEstimate, sighting: Sighting) {
-        let shape = (estimate.rx_antennas, estimate.tx_antennas);
+    /// Learns from a frame that was sent with this `drive`, which is its amplitude over that with no back-off.
+    ///
+    /// The channel will be wanted `horizon_samples` ahead.
+    pub fn learn(&mut self, arrival: &Arrival, estimate: &ChannelEstimate, drive: f32, horizon_samples: f32) {
+        let (layout, shape) = (arrival.layout, (estimate.rx_antennas, estimate.tx_antennas));
         if std::mem::replace(&mut self.shape, shape) != shape {
             self.count = 0;
+            self.scatter.forget();
         }
-        let half_span = estimate.motion.map_or(0.0, |motion| 0.5 * motion.span_symbols);
-        for (from_centre, is_opening) in [(-half_span, true), (half_span, false)] {
-            let at_symbol = sighting.centre_symbol + f64::from(from_centre * sighting.stretch);
-            let known_scale = estimate.gain * sighting.drive;
-            let (energy, shared) = self.take(estimate, from_centre, (known_scale * self.unexplained_scale).recip());
+        let ends = [0, layout.symbols() - layout.ports].map(|first| first as f32 + 0.5 * (layout.ports - 1) as f32);
+        for (symbol, is_opening) in ends.into_iter().zip([true, false]) {
+            let offset_samples = layout.offset_samples(0) as f32 + (symbol + 0.5) * layout.symbol_samples() as f32;
+            let (at_sample, known_scale) =
+                (arrival.start_sample() as f64 + f64::from(offset_samples), estimate.gain * drive);
+            let (energy, shared) = self.take(estimate, symbol, (known_scale * self.unexplained_scale).recip());
             let newest = &self.snapshots[SNAPSHOTS - 1];
-            let (elapsed, mut gain) = ((at_symbol - newest.at_symbol) as f32, 1.0);
+            let (elapsed, mut gain) = ((at_sample - newest.at_sample) as f32, 1.0);
             if is_opening {
                 // Between frames a radio's gain may have stepped, or the whole room changed.
-                let angle = elapsed * sighting.doppler_rad_per_symbol;
-                let likeness = shared * shared / (energy * newest.energy);
-                let is_same_room = elapsed > 0.0 && likeness > 0.98 - 2.0 * angle * angle - 2.0 / estimate.snr;
+                let change = estimate.fading.drift() * elapsed * elapsed + estimate.snr.recip();
+                let is_same_room = elapsed > 0.0
+                    && 1.0 - shared * shared / (energy * newest.energy) < LEAST_STEP + STEP_DEVIATIONS * change;
                 let step = (energy / newest.energy).sqrt();
                 if self.count == 0 || !is_same_room {
                     self.count = 0;
-                } else if step.ln().abs() > LEAST_STEP + STEP_PER_RADIAN * angle {
+                } else if step.ln().abs() > LEAST_STEP + (estimate.fading.drift() * STEP_DEVIATIONS).sqrt() * elapsed {
                     gain = step.recip();
                 }
             }
             self.unexplained_scale /= gain;
             self.scale = known_scale * self.unexplained_scale;
-            self.keep(at_symbol, energy, gain, sighting.horizon_symbols);
+            self.keep(at_sample, energy, gain, horizon_samples);
         }
+        let [oldest, newest] = [SNAPSHOTS - self.count, SNAPSHOTS - 1].map(|index| &self.snapshots[index].channel[..]);
+        self.scatter.learn(self.isa, estimate, [oldest, newest]);
+
+        let strength = estimate.mean_strength();
+        self.frames = STRENGTH_FRAMES.min(self.frames + 1.0);
+        self.usual_strength = (self.usual_strength + (strength - self.usual_strength) / self.frames)
+            .clamp(strength / DEEPEST_FADE, DEEPEST_FADE * strength);
     }
 
-    /// Writes the whitened channel to expect `horizon_symbols` after the newest frame, which `estimate` is of.
-    ///
-    /// What cannot be foreseen is taken to be like any channel of the `usual_strength`.
-    pub fn predict(&mut self, estimate: &ChannelEstimate, sighting: Sighting, usual_strength: f32, out: &mut Forecast) {
-        let (weights, unforeseen) = self.wiener_weights(sighting, estimate.snr);
-        let ((rx, tx), scale) = (self.shape, self.scale);
+    /// Writes the whitened channel to expect `at_sample`, after the newest frame, which `estimate` is of.
+    pub fn predict(&mut self, estimate: &ChannelEstimate, at_sample: f64, out: &mut Outlook) {
+        let (snapshots, error) = (self.snapshots.range(SNAPSHOTS - self.count..), Fading::training_error(estimate.snr));
+        let gaps = snapshots.clone().zip(snapshots.clone().skip(1)).map(|(a, b)| (b.at_sample - a.at_sample) as f32);
+        let change = (estimate.fading.drift() * gaps.fold(0.0, f32::max).powi(2)).min(estimate.fading.moving_share);
+        let misaligned = crate::base::knob("MA", 0.1) * change.powf(crate::base::knob("MP", 2.0))
+            / (self.shape.0 * self.shape.1) as f32;
+        let filter =
+            estimate.fading.filter(snapshots.clone().map(|snapshot| (snapshot.at_sample, error + misaligned)), error);
+        let ((weights, unforeseen), (rx, tx), scale) = (filter.weights(at_sample), self.shape, self.scale);
         vectorised!(self.isa, simd => for (block, predicted) in self.scratch.iter_mut().enumerate() {
-            for (row, column) in (0..rx).flat_map(|row| (0..tx).map(move |column| (row, column))) {
+            for (row, column) in entries(rx, tx) {
                 let mut sum = Complex::zero(simd);
-                for (snapshot, &weight) in self.snapshots.iter().zip(&weights).skip(SNAPSHOTS - self.count) {
-                    sum = sum.add_scaled(snapshot.channel[block][row][column].load(simd), weight as f32 * scale);
+                for (snapshot, &weight) in snapshots.clone().zip(&weights) {
+                    sum = sum.add_scaled(snapshot.channel[block][row][column].load(simd), weight * scale);
                 }
                 predicted[row][column].store(sum);
             }
         });
-        estimate.gram_of(&self.scratch, unforeseen * usual_strength, out);
-        // Short frames show the slope poorly, but longer ones will follow: margin and mode go by what a clean slope leaves.
-        let angle = (sighting.horizon_symbols * sighting.doppler_rad_per_symbol).min(FIRST_ZERO_OF_J1);
-        let (j0, j1) = (libm::j0f(angle).max(0.0), libm::j1f(angle));
-        out.unforeseen = unforeseen.min(1.0 - j0 * j0 - 2.0 * j1 * j1).max(0.0);
-    }
-
-    /// The weight of each snapshot, and the share of the channel's power that they leave unforeseen.
-    fn wiener_weights(&self, sighting: Sighting, snr: f32) -> (SVector<f64, SNAPSHOTS>, f32) {
-        let speed = DOPPLER_ALLOWANCE * f64::from(sighting.doppler_rad_per_symbol);
-        let error = ERROR_AT_UNIT_SNR / f64::from(snr.max(0.1)) + LEAST_ERROR;
-        let correlation = |index: usize, at_symbol: f64| match index + self.count >= SNAPSHOTS {
-            true => libm::j0(speed * (at_symbol - self.snapshots[index].at_symbol)),
-            false => 0.0,
-        };
-        // The factorisation reads only the lower triangle.
-        let between = SMatrix::<f64, SNAPSHOTS, SNAPSHOTS>::from_fn(|row, column| match row.cmp(&column) {
-            std::cmp::Ordering::Less => 0.0,
-            std::cmp::Ordering::Equal => 1.0 + error,
-            std::cmp::Ordering::Greater => correlation(column, self.snapshots[row].at_symbol),
-        });
-        let wanted_at = sighting.centre_symbol + f64::from(sighting.horizon_symbols);
-        let with_wanted = SVector::from_fn(|index, _| correlation(index, wanted_at));
-        let weights = between.cholesky().map_or_else(SVector::zeros, |factors| factors.solve(&with_wanted));
-        // The estimates' own error is left out, since the noise that the receiver reports already holds it.
-        (weights, (1.0 - weights.dot(&with_wanted) - error * weights.norm_squared()).max(0.0) as f32)
+        let strength = unforeseen * self.usual_strength;
+        let power =
+            strength / estimate.strength().max(f32::MIN_POSITIVE) * estimate.powers().iter().sum::<f32>() / rx as f32;
+        out.is_drawn = unforeseen > LEAST_UNFORESEEN;
+        self.scatter.add_to(self.isa, estimate, &self.scratch, (power, strength), out);
     }
 
     /// Puts the estimate at one time into `scratch`, and finds the turns that align it with the newest snapshot.
     /// Gives its energy, and its inner product with that snapshot once aligned.
-    fn take(&mut self, estimate: &ChannelEstimate, from_centre_symbols: f32, scale: f32) -> (f32, f32) {
+    fn take(&mut self, estimate: &ChannelEstimate, symbol: f32, scale: f32) -> (f32, f32) {
         let ((rx, tx), newest) = (self.shape, &self.snapshots[SNAPSHOTS - 1].channel);
+        let (moment, mut room) = (estimate.moment(symbol), Matrices::default());
         let energy = vectorised!(self.isa, simd => {
             let mut energy = Real::splat(simd, 0.0);
             for (block, (taken, turn)) in self.scratch.iter_mut().zip(&mut self.turns).enumerate() {
                 let mut product = Complex::zero(simd);
-                for (row, column) in (0..rx).flat_map(|row| (0..tx).map(move |column| (row, column))) {
-                    let slope = estimate.slope[block][row][column].load(simd);
-                    let gain = estimate.centre[block][row][column].load(simd).add_scaled(slope, from_centre_symbols);
-                    let gain = gain.scale(scale);
+                estimate.at(simd, block, &moment, &mut room, taken);
+                for (row, column) in entries(rx, tx) {
+                    let gain = taken[row][column].load(simd).scale(scale);
                     taken[row][column].store(gain);
                     energy += gain.norm_sqr();
                     product = product.add_product(newest[block][row][column].load(simd), gain.conj());
@@ -213,18 +198,18 @@ impl ChannelPredictor {
     }
 
     /// Makes the aligned `scratch`, times `gain`, the newest snapshot.
-    fn keep(&mut self, at_symbol: f64, energy: f32, gain: f32, horizon_symbols: f32) {
+    fn keep(&mut self, at_sample: f64, energy: f32, gain: f32, horizon_samples: f32) {
         // Short frames replace one another, so that the snapshots reach back as far as the prediction reaches ahead.
-        let since_second = at_symbol - self.snapshots[SNAPSHOTS - 2].at_symbol;
-        if self.count < 3 || since_second > f64::from(SPACING * horizon_symbols) {
+        let since_second = at_sample - self.snapshots[SNAPSHOTS - 2].at_sample;
+        if self.count < 3 || since_second > f64::from(SPACING * horizon_samples) {
             self.snapshots.rotate_left(1);
             self.count = SNAPSHOTS.min(self.count + 1);
         }
         let ((rx, tx), newest) = (self.shape, &mut self.snapshots[SNAPSHOTS - 1]);
-        (newest.at_symbol, newest.energy) = (at_symbol, energy * gain * gain);
+        (newest.at_sample, newest.energy) = (at_sample, energy * gain * gain);
         vectorised!(self.isa, simd => for ((kept, taken), turn) in newest.channel.iter_mut().zip(&self.scratch).zip(&self.turns) {
             let turn = turn.load(simd).scale(gain);
-            for (row, column) in (0..rx).flat_map(|row| (0..tx).map(move |column| (row, column))) {
+            for (row, column) in entries(rx, tx) {
                 kept[row][column].store(taken[row][column].load(simd) * turn);
             }
         });

@@ -1,7 +1,7 @@
-//! Mode selection: which spatial scheme to use. Each candidate is given loadings that are never sent, and is judged on
-//! how those would have fared, so a scheme is known to be better before the link moves to it.
+//! Mode selection: which spatial scheme to use. Now and then each rival is given a loading for the same outlook as the
+//! incumbent, and the one with the most expected goodput takes over.
 
-use super::prediction_error::PredictionError;
+use super::bit_loading::Doubt;
 use crate::coding::Code;
 use crate::link::Design;
 use crate::loading::{Algorithm, Loading};
@@ -11,15 +11,17 @@ use crate::mimo::{Scheme, Spatial};
 const MOST_CANDIDATES: usize = 7;
 /// A rival must carry this much more to take over, which keeps equals from trading places.
 const WINNING_RATIO: f32 = 1.015;
-/// The weight of each comparison in a rival's standing.
-const COMPARISON_WEIGHT: f32 = 1.0 / 16.0;
+/// The weight of each comparison in a rival's standing. So many different fades are enough to tell two schemes apart.
+const COMPARISON_WEIGHT: f32 = 1.0 / 8.0;
+/// A rival is tried on every third frame, and less often by this times the share that it is behind. Each try costs 3% of a frame's time.
+const FRAMES_PER_SHORTFALL: f32 = 32.0;
 
 pub struct Candidate {
     /// Its latest loading.
     pub loading: Loading,
     /// The centre of the frame that it was made on, if it carries anything within its margin.
     pub made_at_sample: Option<u64>,
-    pub prediction_error: PredictionError,
+    pub doubt: Doubt,
     record: Record,
 }
 
@@ -58,7 +60,7 @@ impl ModeSelector {
         let candidate = |_| Candidate {
             loading: Loading::robust(design.phy.profile.data_tones().len(), 1, design.link.code, 2),
             made_at_sample: None,
-            prediction_error: PredictionError::default(),
+            doubt: Doubt::default(),
             record: Record::default(),
         };
         let mut selector = Self {
@@ -80,6 +82,10 @@ impl ModeSelector {
 
     pub fn candidates(&mut self) -> &mut [Candidate] {
         &mut self.candidates[..self.count]
+    }
+
+    pub fn incumbent(&mut self) -> &mut Candidate {
+        &mut self.candidates[self.incumbent]
     }
 
     /// Changes to `scheme` if the antennas and the code allow it.
@@ -106,20 +112,14 @@ impl ModeSelector {
         let fullest =
             schemes.iter().filter_map(|&scheme| Spatial::fullest(scheme, tx_antennas, self.rx_antennas, self.users));
         let spatials = fullest.flat_map(|spatial| {
-            // With `auto`, the block codes are better on one layer.
-            let fewest = if self.scheme.is_some() { 1 } else { 2 };
-            let fewest = if chooses_layers && spatial.scheme == Some(Vblast) {
-                spatial.layers.min(fewest)
-            } else {
-                spatial.layers
-            };
+            let fewest = if chooses_layers && spatial.scheme == Some(Vblast) { 1 } else { spatial.layers };
             (fewest..=spatial.layers).rev().map(move |layers| Spatial { layers, ..spatial })
         });
         (self.count, self.incumbent, self.tx_antennas) = (0, 0, tx_antennas);
         for (candidate, spatial) in self.candidates.iter_mut().zip(spatials) {
             candidate.loading.spatial = spatial;
             candidate.loading.lag_tones = if spatial.rules().joint.is_some() { self.wsfc_lag_tones } else { 0 };
-            (candidate.made_at_sample, candidate.prediction_error, candidate.record) = Default::default();
+            (candidate.made_at_sample, candidate.doubt, candidate.record) = Default::default();
             self.count += 1;
         }
     }
@@ -127,12 +127,12 @@ impl ModeSelector {
     /// Whether `rival` is due a new loading on this `frame`. Those far behind are tried less often, to save time.
     pub fn is_due(&self, rival: usize, frame: u64) -> bool {
         let record = self.candidates[rival].record;
-        let period = match record.standing() {
-            _ if record.comparisons < 12.0 => 1,
-            0.93.. => 3,
-            0.75.. => 8,
-            _ => 16,
+        let frames = if record.comparisons * COMPARISON_WEIGHT < 0.5 {
+            1.0
+        } else {
+            3.0 + (1.0 - record.standing()) * FRAMES_PER_SHORTFALL
         };
+        let period = frames.max(1.0) as u64;
         (frame + 5 * rival as u64).is_multiple_of(period)
     }
 

@@ -3,7 +3,7 @@
 //! It goes through the quantised precoder and powers and the receiver's own filters, so all their faults count.
 
 use crate::base::MAX_ANTENNAS;
-use crate::base::lanes::{Column, LaneLayout, Matrices, Reals};
+use crate::base::lanes::{Column, LANES, LaneLayout, Matrices, Reals};
 use crate::base::simd::Isa;
 use crate::coding::Code;
 use crate::link::Design;
@@ -22,6 +22,7 @@ pub struct SinrPredictor {
     spatial: Spatial,
     precoder: Vec<Matrices>,
     port_gram: Vec<Matrices>,
+    self_noise: f32,
     loads: Vec<Load>,
     snr_blocks: Vec<Column<Reals>>,
     /// The last prediction, indexed by `tone * layers + layer`.
@@ -43,6 +44,7 @@ impl SinrPredictor {
             spatial: Spatial::spread(1),
             precoder: vec![Matrices::default(); lanes.blocks],
             port_gram: vec![Matrices::default(); lanes.blocks],
+            self_noise: 0.0,
             loads: vec![Load::default(); lanes.blocks],
             snr_blocks: vec![Column::default(); lanes.blocks],
             snrs: Vec::with_capacity(lanes.tones * MAX_ANTENNAS),
@@ -58,6 +60,7 @@ impl SinrPredictor {
     /// Takes the channel, for the scheme and beams that were last set.
     pub fn set_channel(&mut self, forecast: &Forecast) {
         let shape = (self.spatial.tx_antennas, self.spatial.ports());
+        self.self_noise = forecast.self_noise;
         matrix::project(self.isa, &forecast.gram, &self.precoder, shape, &mut self.port_gram);
     }
 
@@ -87,6 +90,13 @@ impl SinrPredictor {
             for (layer, (power, energy)) in cells.by_ref().take(self.spatial.layers).enumerate() {
                 (load.power[layer].0[lane], load.grid_energy[layer].0[lane]) = (power, energy.max(1e-6));
             }
+        }
+        // Noise in proportion to a tone's power is the same as less of that power.
+        for Load { power, .. } in &mut self.loads {
+            let layers = &mut power[..self.spatial.layers];
+            let noise: [f32; LANES] =
+                std::array::from_fn(|lane| 1.0 + self.self_noise * layers.iter().map(|it| it.0[lane]).sum::<f32>());
+            layers.iter_mut().for_each(|layer| layer.0 = std::array::from_fn(|lane| layer.0[lane] / noise[lane]));
         }
     }
 

@@ -8,9 +8,7 @@ use crate::phy::{ChannelEstimate, Header};
 
 /// The strength at which one copy of preamble, header and control section is safe.
 const ONE_COPY_DB: f32 = 3.0;
-/// The payload's margin also covers the fading that those will meet. More than this is for something else.
-const MOST_FADE_DB: f32 = 6.0;
-/// Nor is a fade further under the usual strength than this allowed for, over the root of the number of paths.
+/// No fade further under the usual strength than this is allowed for, over the root of the number of paths.
 const DEEPEST_FADE_DB: f32 = 7.0;
 /// The strength that BPSK at rate 1/2 needs, its least margin, and the most that fewer tones can make up for.
 const BPSK_DB: f32 = -1.5;
@@ -19,12 +17,12 @@ const MOST_TONE_SPACING: usize = 16;
 /// Margin takes the usual strength no lower than this. A frame then holds about a codeword, and each decibel costs a fifth.
 const LEAST_PLANNED_DB: f32 = -5.5;
 
-/// The copies for the frames that follow one with this `channel`, whose payloads have `margin_db`.
-pub fn copies(channel: &ChannelEstimate, usual_strength: f32, margin_db: f32) -> usize {
+/// The copies for the frames that follow one with this `channel`, whose payloads may meet a fade of `fade_db`.
+pub fn copies(channel: &ChannelEstimate, usual_strength: f32, fade_db: f32) -> usize {
     let lowered = |strength: f32, by_db: f32| strength * from_db((-by_db).into()) as f32;
     let (strength, paths) = (channel.strength(), (channel.tx_antennas * channel.rx_antennas) as f32);
     let deepest = lowered(usual_strength, DEEPEST_FADE_DB / paths.sqrt()).min(strength);
-    let needed = lowered(lowered(strength, margin_db.clamp(0.0, MOST_FADE_DB)).max(deepest), ONE_COPY_DB).recip();
+    let needed = lowered(lowered(strength, fade_db.max(0.0)).max(deepest), ONE_COPY_DB).recip();
     Header::COPIES.into_iter().find(|&copies| copies as f32 >= needed).unwrap_or(Header::MOST_COPIES)
 }
 

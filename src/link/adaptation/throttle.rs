@@ -13,6 +13,11 @@ const LEAST_PERIOD_S: f32 = 0.025;
 /// The level's step for each unit of excess load, and the most that it falls in a second.
 const GAIN: f32 = 2.0;
 const FALL_PER_S: f32 = 1.0;
+/// The margin takes at most this share of the decibels that the link has to spare, or else the first. More would give up
+/// most of the bits that are left for little time.
+const MOST_SHARE: f32 = 0.6;
+/// A further layer costs a slow host nearly as much whatever its bits, so it counts for this much less with each decibel.
+const COST_PER_LAYER_AND_DB: f32 = 0.03;
 
 /// What a block of samples cost the host.
 #[derive(Clone, Copy, Debug, Default)]
@@ -46,8 +51,14 @@ impl Throttle {
         self.has_room
     }
 
-    /// Takes a step if one is due. Called once a frame, so that a period holds whole frames.
-    pub fn follow(&mut self, feedback_age_s: f32, most_db: f32) {
+    /// What the goodput of so many `layers` counts for.
+    pub fn favour(&self, layers: usize) -> f32 {
+        (-COST_PER_LAYER_AND_DB * self.margin_db() * (layers - 1) as f32).exp()
+    }
+
+    /// Takes a step if one is due. Called once a frame, so that a period holds whole frames. With no `spare_db` the margin is not free.
+    pub fn follow(&mut self, feedback_age_s: f32, spare_db: Option<f32>) {
+        let most_db = spare_db.map_or(0.0, |db| (MOST_SHARE * db).max(1.0));
         if self.load.air_s >= feedback_age_s.max(LEAST_PERIOD_S) {
             let HostLoad { air_s, busy_s, backlog } = std::mem::take(&mut self.load);
             let excess = (busy_s / air_s).min(MOST_BUSY) + AIM_PER_BACKLOG * backlog - AIM;

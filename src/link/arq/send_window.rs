@@ -164,7 +164,9 @@ impl SendWindow {
     }
 
     /// Settles what was sent up to `frame`, the one that `ack` was made after.
-    pub fn settle(&mut self, ack: &Ack, frame: u64) {
+    ///
+    /// What is missing from a frame that `is_pending` has lost its first try, but is not repeated while HARQ may still bring it.
+    pub fn settle(&mut self, ack: &Ack, frame: u64, is_pending: impl Fn(u64) -> bool) {
         if ack.delivered > self.sent {
             return;
         }
@@ -173,7 +175,7 @@ impl SendWindow {
         }
         self.acknowledged = ack.delivered;
         self.counts.reports_held_up += u64::from(ack.is_held_up());
-        self.resolve(|flight| flight.fate(ack, frame));
+        self.resolve(|flight| flight.fate(ack, frame), is_pending);
         self.to_repeat.retain_mut(|range| {
             range.start = range.start.max(ack.delivered);
             !range.is_empty() && ack.holds(range) != Some(true)
@@ -189,7 +191,7 @@ impl SendWindow {
 
     /// Takes what was sent before `frame` for lost, because nothing has been heard of it.
     pub fn give_up_waiting(&mut self, frame: u64) {
-        self.resolve(|flight| (flight.frame < frame).then_some(false));
+        self.resolve(|flight| (flight.frame < frame).then_some(false), |_| false);
         self.to_repeat.retain_mut(|range| {
             range.start = range.start.max(self.acknowledged);
             !range.is_empty()
@@ -198,14 +200,15 @@ impl SendWindow {
 
     /// Takes all that was sent for delivered, where there is no way back to say otherwise.
     pub fn assume_delivered(&mut self) {
-        self.settle(&Ack { delivered: self.sent, ..Ack::default() }, u64::MAX);
+        self.settle(&Ack { delivered: self.sent, ..Ack::default() }, u64::MAX, |_| false);
     }
 
     /// `arrived` says what became of a packet, if that is known.
-    fn resolve(&mut self, arrived: impl Fn(&Flight) -> Option<bool>) {
+    fn resolve(&mut self, arrived: impl Fn(&Flight) -> Option<bool>, is_pending: impl Fn(u64) -> bool) {
         self.in_flight.retain_mut(|flight| {
             let fate = arrived(flight);
             fate.into_iter().for_each(|has_arrived| flight.count(has_arrived, &mut self.counts));
+            let fate = fate.filter(|&has_arrived| has_arrived || !is_pending(flight.frame));
             if fate == Some(false) {
                 // The oldest bytes go first, as nothing behind them can be delivered or acknowledged.
                 let place = self.to_repeat.partition_point(|range| range.start < flight.range.start);

@@ -75,7 +75,7 @@ fn carry(first_offset: u64, length: usize, loss: f64, delivery: Delivery) -> (Se
         } else if !random.random_bool(loss) {
             let mut bytes = Vec::new();
             receiver.ack(0).write(&mut BitWriter::new(&mut bytes));
-            sender.settle(&Ack::read(&mut BitReader::new(&bytes), sender.acknowledged()).unwrap(), frame);
+            sender.settle(&Ack::read(&mut BitReader::new(&bytes), sender.acknowledged()).unwrap(), frame, |_| false);
         }
         if sender.is_done() {
             break;

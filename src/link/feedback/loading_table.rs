@@ -47,6 +47,17 @@ impl LoadingTable {
         self.is_known[usize::from(number)].then(|| &self.entries[usize::from(number)])
     }
 
+    /// The low byte of the CRC-32 of a loading's bits, powers and beams. It is 0 for loading 0, and for one that is unknown.
+    pub fn check_of(&self, number: u8) -> u8 {
+        self.get(number).filter(|_| number != 0).map_or(0, |loading| {
+            let mut hasher = crc32fast::Hasher::new();
+            [&loading.bits, &loading.power_steps, &loading.beams.codes]
+                .into_iter()
+                .for_each(|part| hasher.update(part));
+            hasher.finalize() as u8
+        })
+    }
+
     /// Loading 0, for a transmitter with so many antennas.
     pub fn robust(&mut self, tx_antennas: usize) -> &Loading {
         self.entries[0].spatial.tx_antennas = tx_antennas;
@@ -54,10 +65,16 @@ impl LoadingTable {
     }
 
     /// Reads loading `number`, which is written as changes to loading `base` unless that is 0.
-    pub fn read(&mut self, number: u8, base: u8, tx_antennas: usize, input: &mut BitReader) -> Option<()> {
+    pub fn read(
+        &mut self,
+        (number, base): (u8, u8),
+        version: u8,
+        tx_antennas: usize,
+        input: &mut BitReader,
+    ) -> Option<()> {
         let base = (base != 0 && self.is_known[usize::from(base)]).then(|| &self.entries[usize::from(base)]);
         self.scratch.spatial.tx_antennas = tx_antennas;
-        self.scratch.read(input, base, self.entries[0].bits.len())?;
+        self.scratch.read(input, version, base, self.entries[0].bits.len())?;
         self.entries[usize::from(number)].copy_from(&self.scratch);
         self.is_known[usize::from(number)] = true;
         Some(())

@@ -3,7 +3,6 @@
 //! A little-endian 32-bit word of flags and addressee, in TDD two 32-bit counts of samples, and any call sign.
 
 use crate::link::settings::Callsign;
-use crate::phy::Header;
 
 const SENDS_FILE: u32 = 1;
 const KEEPS_FILE: u32 = 1 << 1;
@@ -16,7 +15,7 @@ const IS_ADDRESSED: u32 = 1 << 7;
 const GRANT: u32 = 1 << 8;
 const REQUEST: u32 = 1 << 9;
 const HAS_CALLSIGN: u32 = 1 << 10;
-const ADDRESSEE_SHIFT: u32 = u32::BITS - Header::SESSION_BITS;
+const ADDRESSEE_SHIFT: u32 = 13;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct MacHeader {

@@ -1,11 +1,12 @@
 //! The receiver's side of the feedback: it numbers and remembers the loadings that it asks for, and writes the reports.
 
-use super::csi_report::CsiReport;
+use super::csi_report::{CsiReport, Protection};
 use super::loading_table::LoadingTable;
 use crate::base::Result;
 use crate::base::bits::BitReader;
-use crate::link::adaptation::{Outcome, RateControl};
+use crate::link::adaptation::{Outcome, RateControl, WayBack};
 use crate::link::arq::Ack;
+use crate::link::harq::Increments;
 use crate::link::settings::Design;
 use crate::loading::{Loading, LoadingAlgorithm};
 use crate::phy::{Arrival, ChannelEstimate, Header};
@@ -18,8 +19,9 @@ pub struct Reporter {
     pub table: LoadingTable,
     /// The report on the last frame. It is empty if there is none.
     pub report: Vec<u8>,
-    /// The copies of preamble, header and control section that it asks for.
-    pub copies: usize,
+    /// What it asks for besides a loading.
+    pub protection: Protection,
+    pub requests: Increments,
     /// Whether the pinned loading is asked for, whatever the channel does.
     pub holds_pinned: bool,
     /// The loading most recently issued, and one that is never replaced.
@@ -36,7 +38,8 @@ impl Reporter {
             describer: None,
             table,
             report,
-            copies: 1,
+            protection: Protection::default(),
+            requests: Increments::default(),
             holds_pinned: false,
             issued: 0,
             pinned: 0,
@@ -44,14 +47,19 @@ impl Reporter {
     }
 
     /// From now on, chooses a loading and makes a report on every frame.
-    pub fn adapt(&mut self, design: Design) {
-        self.rate_control = Some(RateControl::new(design));
+    pub fn adapt(&mut self, design: Design, way_back: WayBack) {
+        self.rate_control = Some(RateControl::new(design, way_back));
+    }
+
+    /// Whether its reports ask for redundancy.
+    pub fn uses_harq(&self) -> bool {
+        !self.holds_pinned && self.rate_control.as_ref().is_some_and(RateControl::uses_harq)
     }
 
     /// Forgets all that was learnt of the far end's channel, and what was asked of it.
     pub fn forget_channel(&mut self) {
         self.rate_control.iter_mut().for_each(RateControl::forget);
-        (self.copies, self.issued) = (1, 0);
+        (self.protection, self.issued) = Default::default();
     }
 
     /// Forgets every loading but a pinned one.
@@ -75,10 +83,11 @@ impl Reporter {
         self.holds_pinned = true;
     }
 
-    /// Learns the loading in a report that an earlier run made.
-    pub fn recall(&mut self, report: &[u8], tx_antennas: usize) {
+    /// Learns the loading in a report that an earlier run made, on frames like the one with this `header`.
+    pub fn recall(&mut self, report: &[u8], &Header { version, tx_antennas, .. }: &Header) {
         let mut input = BitReader::new(report);
-        CsiReport::read(&mut input, 0).and_then(|report| report.read_loading(&mut input, &mut self.table, tx_antennas));
+        let report = CsiReport::read(&mut input, version, 0, &mut self.requests);
+        report.and_then(|report| report.read_loading(&mut input, version, &mut self.table, tx_antennas));
     }
 
     /// The loading that the last report asked for.
@@ -105,7 +114,7 @@ impl Reporter {
     ) -> Result<()> {
         let (Some(rate_control), header) = (&mut self.rate_control, arrival.header) else { return Ok(()) };
         let ack = Ack { frame_number: header.frame_number, ..Ack::default() };
-        let mut report = CsiReport { listener, session: header.session, ack, loading: 0, base: 0 };
+        let mut report = CsiReport { listener, session: header.session, ack, ..CsiReport::default() };
         if let Some((outcome, ack)) = payload {
             let base = if outcome.is_loading_known { header.loading } else { 0 };
             rate_control.learn(arrival, channel, self.table.get(base).filter(|_| base != 0), outcome);
@@ -119,8 +128,9 @@ impl Reporter {
             }
             report = CsiReport { ack, loading: self.issued, base, ..report };
         }
-        self.copies = rate_control.copies(channel);
-        report.write(&self.table, self.copies, &mut self.report);
+        let cover_columns = if self.holds_pinned { 0 } else { rate_control.cover_columns() };
+        self.protection = Protection { copies: rate_control.copies(channel), cover_columns };
+        CsiReport { protection: self.protection, ..report }.write(&self.requests, &self.table, &mut self.report);
         rate_control.loader.failure.take().map_or(Ok(()), Err)
     }
 }

@@ -3,7 +3,7 @@
 use super::peer::Peer;
 use super::rx_half::{Observer, Reception, RxHalf};
 use crate::base::{Complex32, Result, to_db};
-use crate::link::adaptation::RateControl;
+use crate::link::adaptation::{RateControl, WayBack};
 use crate::link::settings::Design;
 use crate::phy::Measurement;
 
@@ -76,7 +76,7 @@ impl RxHalf {
     pub fn prepare_reports(&mut self, design: Design) {
         let feedback = &mut self.peer.feedback;
         self.receiver.measures_evm = true;
-        feedback.describer = feedback.rate_control.is_none().then(|| RateControl::new(design));
+        feedback.describer = feedback.rate_control.is_none().then(|| RateControl::new(design, WayBack::None));
     }
 }
 

@@ -1,11 +1,13 @@
 //! Turns a source into frames, and follows the reports that come back. It is all that a transmitter holds of its peer.
 
 use super::association::next_session;
+use super::message::USUAL_MESSAGE_BYTES;
 use super::setup::{FarEnd, Setup};
-use crate::base::bits::BitReader;
+use crate::base::bits::{BitReader, BitWriter};
 use crate::base::{Result, Samples};
 use crate::link::arq::{Ack, SendWindow, packet};
 use crate::link::feedback::{CsiReport, LoadingTable, MacHeader};
+use crate::link::harq::{Increments, Sender};
 use crate::link::settings::{Design, Role};
 use crate::link::stream::{DIGEST_BYTES, Source};
 use crate::loading::Loading;
@@ -22,10 +24,16 @@ const CALL_SPACING_SAMPLES: u64 = 40_000;
 /// A link's first frames need only bring a loading back, which comes the sooner for their carrying no more than this.
 const SOUNDING_FRAMES: u64 = 2;
 const SOUNDING_BYTES: usize = 240;
+/// Until the far end has measured the Doppler, training comes this often. It is enough for QPSK at 100 Hz, as from a car.
+const FIRST_TRAINING_S: f64 = 3e-3;
 
 pub struct Framer {
     transmitter: Transmitter,
     pub window: SendWindow,
+    harq: Sender,
+    /// Those of the last report.
+    requests: Increments,
+    cover_columns: u8,
     table: LoadingTable,
     station: u8,
     session: u32,
@@ -54,15 +62,27 @@ pub struct Framer {
     silence_samples: u64,
     /// How long a report takes to come, where that is long by design. It is waited for twice as long.
     pub round_trip_samples: u64,
+    /// That of loading 0.
+    first_training_spacing: usize,
     payload: Vec<u8>,
+    control: Vec<u8>,
 }
 
 impl Framer {
     pub fn new(setup: Setup, source: Box<dyn Source>) -> Self {
         let Design { phy, link, .. } = setup.design;
+        let most_symbols = (FIRST_TRAINING_S * phy.sample_rate_hz) as usize / phy.profile.symbol_samples();
+        let first_training_spacing = match Loading::TRAINING_SPACINGS[2..].iter().position(|&more| more > most_symbols)
+        {
+            Some(place) if setup.far_end != FarEnd::OutOfReach => Loading::TRAINING_SPACINGS[place + 1],
+            _ => 0,
+        };
         let mut framer = Self {
             transmitter: Transmitter::new(phy),
             window: SendWindow::new(source),
+            harq: Sender::new(phy),
+            requests: Increments::default(),
+            cover_columns: 0,
             table: LoadingTable::new(phy, link),
             station: (setup.role == Role::B).into(),
             session: setup.session(),
@@ -84,6 +104,8 @@ impl Framer {
             silence_samples: (SILENCE_S * phy.sample_rate_hz) as u64,
             round_trip_samples: 0,
             payload: Vec::with_capacity(phy.usual_coded_bits() / 8),
+            control: Vec::with_capacity(2 * USUAL_MESSAGE_BYTES),
+            first_training_spacing,
         };
         framer.switch_to(0);
         framer
@@ -104,22 +126,31 @@ impl Framer {
         }
     }
 
-    fn symbol_samples(&self) -> usize {
-        self.transmitter.profile().symbol_samples()
+    fn layout(&self, header: &Header) -> Layout {
+        Layout::of(self.transmitter.profile(), header)
+    }
+
+    /// With its midambles.
+    fn payload_samples(&self, payload_symbols: usize) -> usize {
+        let samples = |payload_symbols| self.layout(&Header { payload_symbols, ..self.header(0, 1) }).samples();
+        samples(payload_symbols) - samples(0)
     }
 
     pub fn full_payload_samples(&self) -> usize {
-        self.full_symbols * self.symbol_samples()
+        self.payload_samples(self.full_symbols)
     }
 
     /// The shortest payload that holds any packet, even the last with its digest.
     pub fn least_payload_samples(&self) -> usize {
-        self.transmitter.payload_symbols(packet::OVERHEAD_BYTES + DIGEST_BYTES) * self.symbol_samples()
+        // The control section and the payload together may take one more midamble than each alone.
+        let midamble = usize::from(self.header(0, 1).training_spacing > 0) * self.loading().spatial.tx_antennas;
+        self.payload_samples(self.transmitter.payload_symbols(packet::OVERHEAD_BYTES + DIGEST_BYTES) + midamble)
     }
 
     /// Takes all that was sent for delivered, where there is no way back.
     pub fn assume_delivered(&mut self) {
         self.window.assume_delivered();
+        self.harq.forget_before(u64::MAX);
         self.heard_at_sample = None;
     }
 
@@ -141,7 +172,7 @@ impl Framer {
     /// Follows a report from the far end. One that is malformed, stale or for another stream is ignored.
     pub fn on_report(&mut self, bytes: &[u8], now_sample: u64) -> Result<()> {
         let mut input = BitReader::new(bytes);
-        let report = CsiReport::read(&mut input, self.window.acknowledged());
+        let report = CsiReport::read(&mut input, Header::VERSION, self.window.acknowledged(), &mut self.requests);
         let Some(report) = report.filter(|report| report.session == self.session) else { return Ok(()) };
         self.reported_at_sample = now_sample;
         if self.listener.replace(report.listener).is_some_and(|before| before != report.listener) {
@@ -151,18 +182,23 @@ impl Framer {
         (self.newest_reported_frame, self.heard_at_sample) = (frame, Some(now_sample));
         self.frames_awaited = self.window.counts.frames;
         self.window.counts.reports += 1;
-        self.window.settle(&report.ack, frame);
+        self.harq.follow(&self.requests, frame);
+        self.window.settle(&report.ack, frame, |frame| self.harq.is_pending(frame));
+        (self.copies, self.cover_columns) = (report.protection.copies, report.protection.cover_columns);
         let tx_antennas = self.loading().spatial.tx_antennas;
-        if report.read_loading(&mut input, &mut self.table, tx_antennas).is_some() {
+        if !report.has_base_in(&self.table) {
+            // The two ends mean different loadings by one number, and only loading 0 is sure to be the same.
+            self.switch_to(0);
+        } else if report.read_loading(&mut input, Header::VERSION, &mut self.table, tx_antennas).is_some() {
             self.switch_to(report.loading);
-            self.copies = CsiReport::read_copies(&mut input).unwrap_or(self.copies);
         }
         Ok(())
     }
 
     /// Takes nothing from a report that is lost on purpose but the count of packets, which would otherwise be wrong.
     pub fn on_dropped_report(&mut self, bytes: &[u8]) {
-        let report = CsiReport::read(&mut BitReader::new(bytes), self.window.acknowledged());
+        let acknowledged = self.window.acknowledged();
+        let report = CsiReport::read(&mut BitReader::new(bytes), Header::VERSION, acknowledged, &mut self.requests);
         if let Some(CsiReport { ack, .. }) = report.filter(|report| report.session == self.session)
             && let Some(frame) = self.frame_of(&ack)
         {
@@ -181,7 +217,8 @@ impl Framer {
     fn restart(&mut self) -> Result<()> {
         self.session = next_session(self.session);
         self.table.forget_all_but(0);
-        self.copies = 1;
+        self.harq.forget_before(u64::MAX);
+        (self.copies, self.cover_columns) = (1, 0);
         self.switch_to(0);
         self.window.restart()
     }
@@ -201,6 +238,7 @@ impl Framer {
             self.silence_samples.max(2 * self.round_trip_samples).max(SILENCE_FRAMES * frame_samples as u64);
         if now_sample > *self.heard_at_sample.get_or_insert(now_sample) + timeout_samples {
             self.heard_at_sample = Some(now_sample);
+            self.harq.forget_before(self.frames_awaited);
             self.window.give_up_waiting(std::mem::replace(&mut self.frames_awaited, self.window.counts.frames));
             self.switch_to(0);
         }
@@ -215,6 +253,11 @@ impl Framer {
     pub fn awaits_loading(&self) -> bool {
         let is_weak = self.safe_copies() > 1 && self.heard_at_sample.is_some();
         self.loading_number == 0 && (is_weak || self.copies_asked.is_none())
+    }
+
+    /// Whether the far end has asked for redundancy that has not been sent.
+    pub fn owes_redundancy(&self) -> bool {
+        self.harq.is_wanted()
     }
 
     /// Whether any bytes wait, to be sent or to be acknowledged.
@@ -236,9 +279,11 @@ impl Framer {
         Header::COPIES.into_iter().rfind(fits).unwrap_or(1)
     }
 
-    /// The header of the next frame with `control_bytes` of control, but no payload yet.
+    /// The header of the next frame with a control message of so many bytes, but no payload yet.
     fn header(&self, control_bytes: usize, copies: usize) -> Header {
         let loading = self.transmitter.loading();
+        let training_spacing =
+            if self.loading_number == 0 { self.first_training_spacing } else { loading.training_spacing };
         let control_bits = if copies > 1 { 1 } else { Header::control_bits_for(loading) };
         Header {
             network: self.network,
@@ -249,6 +294,7 @@ impl Framer {
             packet_bytes: self.packet_bytes,
             copies,
             control_bits,
+            training_spacing,
             control_symbols: self.transmitter.control_symbols(control_bytes, control_bits, copies),
             ..Header::for_payload(loading, 0)
         }
@@ -256,36 +302,83 @@ impl Framer {
 
     /// The length of a frame with so many bytes of control and no payload.
     pub fn least_frame_samples(&self, control_bytes: usize, copies: usize) -> usize {
-        Layout::of(self.transmitter.profile(), &self.header(control_bytes, copies)).samples()
+        // An empty list of redundancy takes a byte.
+        self.layout(&self.header(control_bytes + usize::from(control_bytes > 0), copies)).samples()
     }
 
-    /// Appends a frame with `control` and as many packets as there are, up to `room_samples` in all.
+    /// Puts the plan of redundancy before a `message`. Gives the header of their frame, and the payload symbols that fit `room_samples`.
+    fn begin_frame(&mut self, (message, copies): (&[u8], usize), room_samples: usize) -> (Header, usize) {
+        self.control.clear();
+        if !message.is_empty() || !self.harq.plan.is_empty() {
+            self.harq.plan.write(&mut BitWriter::new(&mut self.control));
+            self.control.extend(message);
+        }
+        let mut header = self.header(self.control.len(), copies);
+        if header.control_symbols > Header::MAX_CONTROL_SYMBOLS || self.layout(&header).samples() > Layout::MAX_SAMPLES
+        {
+            header.control_symbols = 0;
+        }
+        let is_told = header.control_symbols > 0 || self.harq.plan.is_empty();
+        (header, if is_told { self.layout(&header).room_symbols(room_samples) } else { 0 })
+    }
+
+    fn redundancy_symbols(&self) -> usize {
+        self.transmitter.redundancy_symbols(self.harq.plan.bits() as usize)
+    }
+
+    /// Appends a frame with `control`, the redundancy that is owed and as many packets as there are, up to `room_samples` in all.
     ///
     /// A frame with no packets is sent whatever the room.
     pub fn send_frame(
         &mut self,
-        (control, copies): (&[u8], usize),
+        control: (&[u8], usize),
         now_sample: u64,
         room_samples: usize,
         out: &mut Samples,
     ) -> Result<()> {
-        let mut header = self.header(control.len(), copies);
-        if header.control_symbols > Header::MAX_CONTROL_SYMBOLS
-            || self.least_frame_samples(control.len(), copies) > Layout::MAX_SAMPLES
-        {
-            header.control_symbols = 0;
-        }
-        let room_symbols = Layout::of(self.transmitter.profile(), &header).room_symbols(room_samples);
-        let mut full_symbols = self.full_symbols;
-        if self.sounds && self.loading_number == 0 && self.window.counts.frames < SOUNDING_FRAMES {
+        let (frame, mut full_symbols) = (self.window.counts.frames, self.full_symbols);
+        if self.sounds && self.loading_number == 0 && frame < SOUNDING_FRAMES {
             full_symbols = full_symbols.min(self.transmitter.payload_symbols(SOUNDING_BYTES));
         }
-        self.payload.resize(self.transmitter.payload_bytes(room_symbols.min(full_symbols)), 0);
-        let used = self.window.fill(&mut self.payload, self.packet_bytes, self.window.counts.frames)?;
-        header.payload_symbols = self.transmitter.payload_symbols(used);
-        self.payload.resize(self.transmitter.payload_bytes(header.payload_symbols), 0);
+        self.harq.plan.clear();
+        let (mut header, mut room_symbols) = self.begin_frame(control, room_samples);
+        // The list of redundancy takes some of the room that it was planned for, and is then planned again.
+        while room_symbols > 0 {
+            self.harq.plan(frame, self.transmitter.redundancy_bits(room_symbols.min(full_symbols)));
+            let (with_plan, left_symbols) = self.begin_frame(control, room_samples);
+            if left_symbols >= self.redundancy_symbols().max(1) {
+                (header, room_symbols) = (with_plan, left_symbols);
+                break;
+            }
+            self.harq.plan.clear();
+            room_symbols = left_symbols.min(room_symbols - 1);
+        }
+
+        let new_symbols = room_symbols.min(full_symbols) - self.redundancy_symbols();
+        self.payload.resize(self.transmitter.payload_bytes(new_symbols), 0);
+        let used = self.window.fill(&mut self.payload, self.packet_bytes, frame)?;
+        let new_symbols = self.transmitter.payload_symbols(used);
+        self.payload.resize(self.transmitter.payload_bytes(new_symbols), 0);
         self.payload[used..].fill(0);
-        self.transmitter.send(&header, control, &mut self.payload, out);
+        if let Some((block, message)) = self.transmitter.load(&header, new_symbols, &mut self.payload) {
+            self.harq.keep(frame, block, message);
+        }
+        if used > 0 && self.cover_columns > 0 && !self.window.read_ahead(1)? {
+            // Nothing waits for the air, so it is spent on redundancy. One symbol is left for the longer list.
+            let spare_symbols =
+                room_symbols.min(2 * full_symbols).saturating_sub(self.redundancy_symbols() + new_symbols + 1);
+            let planned = self.harq.plan.len();
+            self.harq.plan_cover(frame, self.cover_columns, self.transmitter.redundancy_bits(spare_symbols));
+            let left_symbols = self.begin_frame(control, room_samples).1.min(Loading::MAX_FRAME_SYMBOLS);
+            if left_symbols < self.redundancy_symbols() + new_symbols {
+                self.harq.plan.truncate(planned);
+            }
+        }
+        header = Header {
+            payload_symbols: self.redundancy_symbols() + new_symbols,
+            ..self.begin_frame(control, room_samples).0
+        };
+        self.transmitter.send(&header, &self.control, self.harq.send(frame), out);
         self.window.counts.frames += 1;
         if std::mem::take(&mut self.is_calling) {
             self.next_call_sample = now_sample + CALL_SPACING_SAMPLES;

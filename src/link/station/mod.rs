@@ -25,6 +25,7 @@ pub use transfer::TransferStatus;
 pub use tuner::{Tuned, Tuner, Tuning};
 pub use tx_half::{SideChannel, TxHalf};
 
+use super::adaptation::WayBack;
 use super::arq::Delivery;
 use super::settings::Role;
 use super::stream::{Sink, Source};
@@ -45,7 +46,7 @@ impl Station {
             if tx.transfer.carries_files() { u64::MAX } else { tx.transfer.give_up_samples(&tx.schedule) };
         rx.association =
             association::Association::new(setup.session(), tx.schedule.round_trip_samples(), stranger_hold);
-        rx.peer.feedback.adapt(setup.design);
+        rx.peer.feedback.adapt(setup.design, WayBack::Reports);
         (rx.to_tx, tx.from_rx) = (to_tx, Some(from_rx));
         Self { tx, rx }
     }

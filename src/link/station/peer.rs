@@ -7,8 +7,10 @@ use crate::link::adaptation::Outcome;
 use crate::link::arq::packet::{self, Slot};
 use crate::link::arq::{Audit, Delivery, ReceiveWindow};
 use crate::link::feedback::Reporter;
+use crate::link::harq::{Combiner, Increments};
 use crate::link::settings::{Callsign, Design};
 use crate::link::stream::{Restarts, Sink};
+use crate::loading::Loading;
 use crate::phy::{Decoded, Frame, Header, Measurement, PeerEstimator};
 
 pub struct Peer {
@@ -18,6 +20,9 @@ pub struct Peer {
     pub(super) estimator: PeerEstimator,
     /// Its loadings, its margin and the reports to it.
     pub feedback: Reporter,
+    pub combiner: Combiner,
+    /// That of a block which HARQ has decoded more of.
+    recovered: Vec<u8>,
     pub window: ReceiveWindow,
     /// Only for a recording.
     pub audit: Option<Audit>,
@@ -35,6 +40,8 @@ impl Peer {
             callsign: None,
             estimator: PeerEstimator::new(design.phy),
             feedback: Reporter::new(design),
+            combiner: Combiner::new(design.phy, Header::for_payload(&Loading::robust(1, 1, design.link.code, 2), 0)),
+            recovered: Vec::with_capacity(design.phy.usual_coded_bits() / 8),
             window: ReceiveWindow::new(sink, delivery),
             audit: (delivery == Delivery::AsTheyCome).then(Audit::new),
             last_header: None,
@@ -50,10 +57,23 @@ impl Peer {
     /// Becomes the far end with this `session`. If there was one before, nothing that was learnt of it is kept.
     pub(super) fn begin(&mut self, new_session: u32) -> Result<()> {
         // Every field is named, so that one which is added cannot be left out.
-        let Self { session, callsign, estimator, feedback, window, audit, last_header, measured: _, restarts } = self;
+        let Self {
+            session,
+            callsign,
+            estimator,
+            feedback,
+            combiner,
+            recovered: _,
+            window,
+            audit,
+            last_header,
+            measured: _,
+            restarts,
+        } = self;
         let Some(before) = session.replace(new_session) else { return Ok(()) };
         (*callsign, *last_header) = (None, None);
         estimator.forget();
+        combiner.forget();
         feedback.forget_channel();
         match audit {
             // A recording's loadings come from files, and not from what this receiver asked for.
@@ -70,19 +90,58 @@ impl Peer {
         window.restart()
     }
 
-    /// Checks the packets of a frame, and gives the intact ones to the window.
-    pub(super) fn take_packets(&mut self, frame: &Frame<Decoded>) -> Result<Outcome> {
+    /// Gives the window the intact packets of a frame, and those of earlier ones that its redundancy recovers.
+    ///
+    /// Its `plan` is `None` if that could not be read. Its payload may then have been taken for the wrong block, so nothing of it is kept.
+    pub(super) fn take_packets(&mut self, frame: &Frame<Decoded>, plan: Option<&Increments>) -> Result<Outcome> {
         let header = frame.arrival.header;
-        let mut outcome = Outcome { is_loading_known: frame.is_loading_known(), ..Outcome::default() };
-        for slot in frame.payload().chunks(header.packet_bytes.max(1)) {
-            match packet::read(slot, header.version) {
+        let mut outcome =
+            Outcome { is_loading_known: frame.is_loading_known(), is_plan_known: plan.is_some(), ..Outcome::default() };
+        let uses_harq = if self.is_recording() { header.version >= 3 } else { self.feedback.uses_harq() };
+        if let Some(plan) = plan.filter(|_| uses_harq && frame.is_loading_known()) {
+            self.combiner.take(header, frame.first_try(), plan, frame.redundancy_llrs());
+        }
+        let (mut payload, mut is_taken) = (std::mem::take(&mut self.recovered), false);
+        for _ in 0..self.combiner.len() {
+            let Some((mut pending, has_grown)) = self.combiner.take_oldest(&mut payload) else { break };
+            if pending.missing.is_empty() {
+                let payload = if has_grown { &payload } else { frame.payload() };
+                pending.missing.resize(payload.len().div_ceil(header.packet_bytes.max(1)), true);
+                (outcome.intact, outcome.damaged) = self.take_slots(header, payload, &mut pending.missing, true)?;
+                is_taken = true;
+            } else if has_grown {
+                outcome.recovered += self.take_slots(pending.header, &payload, &mut pending.missing, false)?.0;
+            }
+            self.combiner.put_back(pending, header);
+        }
+        if !is_taken {
+            (outcome.intact, outcome.damaged) = self.take_slots(header, frame.payload(), &mut [], true)?;
+        }
+        (self.recovered, self.last_header, outcome.kept_share) = (payload, Some(header), self.combiner.kept_share);
+        Ok(outcome)
+    }
+
+    /// Takes each slot of a `payload` that is not known to have come, and counts those that are intact and damaged.
+    fn take_slots(
+        &mut self,
+        header: Header,
+        payload: &[u8],
+        missing: &mut [bool],
+        is_first_try: bool,
+    ) -> Result<(u32, u32)> {
+        let (mut intact, mut damaged) = (0, 0);
+        for (index, slot) in payload.chunks(header.packet_bytes.max(1)).enumerate() {
+            let slot =
+                if missing.get(index) == Some(&false) { Slot::Empty } else { packet::read(slot, header.version) };
+            missing.get_mut(index).into_iter().for_each(|is_missing| *is_missing = slot == Slot::Damaged);
+            match slot {
                 Slot::Intact(packet) => {
-                    outcome.intact += 1;
+                    intact += 1;
                     // A damaged header may pass its CRC, so only an intact packet ends a recording's stream.
                     if self.is_recording() && self.session != Some(header.session) {
                         self.begin(header.session)?;
                     }
-                    if let Some(audit) = &mut self.audit {
+                    if let Some(audit) = self.audit.as_mut().filter(|_| is_first_try) {
                         if audit.is_of_another_stream(&packet) {
                             audit.restart();
                             self.window.restart()?;
@@ -92,14 +151,13 @@ impl Peer {
                     self.window.accept(packet)?;
                 }
                 Slot::Damaged => {
-                    outcome.damaged += 1;
-                    self.audit.iter_mut().for_each(Audit::count_damaged);
+                    damaged += 1;
+                    self.audit.iter_mut().filter(|_| is_first_try).for_each(Audit::count_damaged);
                 }
                 Slot::Empty => {}
             }
         }
-        self.last_header = Some(header);
-        Ok(outcome)
+        Ok((intact, damaged))
     }
 
     pub(super) fn incoming(&self) -> Incoming {

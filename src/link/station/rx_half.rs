@@ -17,6 +17,7 @@ use crate::base::{Result, Samples, to_db};
 use crate::link::adaptation::{HostLoad, Outcome};
 use crate::link::arq::Delivery;
 use crate::link::feedback::{MacHeader, Reporter};
+use crate::link::harq::Increments;
 use crate::link::settings::Design;
 use crate::link::stream::Sink;
 use crate::phy::{Arrival, Corrector, Decoded, Estimated, Frame, Header, PeerEstimator, Receiver};
@@ -71,6 +72,9 @@ struct Ticket {
     is_of_peer: bool,
     span: Range<u64>,
     found_at_sample: u64,
+    /// The redundancy that it carries, and whether that could be read.
+    plan: Increments,
+    is_plan_known: bool,
 }
 
 pub struct RxHalf {
@@ -90,6 +94,9 @@ pub struct RxHalf {
     tickets: VecDeque<Ticket>,
     /// Of the frame being received, once it has been judged.
     standing: Option<Standing>,
+    plan: Increments,
+    is_plan_known: bool,
+    spare_plans: Vec<Increments>,
     clock: SampleClock,
 }
 
@@ -113,6 +120,9 @@ impl RxHalf {
             pool: FramePool::in_place(design),
             tickets: VecDeque::with_capacity(1),
             standing: None,
+            plan: Increments::default(),
+            is_plan_known: false,
+            spare_plans: vec![Increments::default()],
             clock: SampleClock::default(),
         }
     }
@@ -120,6 +130,7 @@ impl RxHalf {
     /// Before any samples come, has `decoders` take the place of the caller's own thread.
     pub fn set_decoders(&mut self, decoders: Box<dyn Decoders>) {
         self.tickets.reserve(decoders.capacity());
+        self.spare_plans.resize_with(decoders.capacity(), Increments::default);
         self.pool.replace_decoders(decoders);
     }
 
@@ -259,10 +270,16 @@ impl RxHalf {
             if self.peer.feedback.loading_of(&header).is_none() {
                 self.commit_decoded(0, observer)?;
             }
-            self.peer.feedback.loading_of(&header).into_iter().for_each(|loading| frame.set_loading(loading));
+            if let Some(loading) = self.peer.feedback.loading_of(&header) {
+                frame.set_loading(loading);
+                self.is_plan_known &=
+                    frame.set_redundancy(self.plan.bits(), self.is_plan_known && self.peer.feedback.uses_harq());
+            }
         }
         observer.finished(Step::Estimate);
-        Ok(Some((frame, Ticket { is_of_peer, span, found_at_sample: self.received().end })))
+        let plan = std::mem::replace(&mut self.plan, self.spare_plans.pop().unwrap_or_default());
+        let (found_at_sample, is_plan_known) = (self.received().end, self.is_plan_known);
+        Ok(Some((frame, Ticket { is_of_peer, span, found_at_sample, plan, is_plan_known })))
     }
 
     fn estimate_and_judge(&mut self, arrival: Arrival, observer: &mut impl Observer) -> Result<Frame<Estimated>> {
@@ -289,11 +306,17 @@ impl RxHalf {
                 control => control,
             },
         };
-        let is_old = header.version < Header::VERSION;
+        let is_old = header.version < if peer.is_recording() { 2 } else { Header::VERSION };
         self.counts.old_format_frames += u64::from(is_old && !peer.is_recording());
+        self.plan.clear();
         let control = control.filter(|_| !is_old);
+        let control =
+            if header.version < 3 { control } else { control.and_then(|message| self.plan.split_off(message)) };
+        self.is_plan_known = control.is_some() || header.control_symbols == 0 || header.version < 3;
+        let (is_absent, control) =
+            (control == Some(&[]) || header.control_symbols == 0, control.filter(|it| !it.is_empty()));
         let mac = match control {
-            None if is_old || header.control_symbols == 0 => Some(MacHeader::default()),
+            None if is_old || is_absent => Some(MacHeader::default()),
             control => control.and_then(MacHeader::read).map(|(mac, _)| mac),
         };
         // A recording's receiver has no name to be addressed by, but a stream that replaces its own is at its start.
@@ -319,28 +342,34 @@ impl RxHalf {
         Ok(())
     }
 
-    /// The last stage, in the order of the frames: ARQ, link adaptation and the report.
+    /// The last stage, in the order of the frames: HARQ, ARQ, link adaptation and the report.
     fn commit(&mut self, frame: Frame<Decoded>, ticket: Ticket, observer: &mut impl Observer) -> Result<()> {
         let Self { peer, counts, association, .. } = self;
-        let Ticket { is_of_peer, span, found_at_sample } = ticket;
+        let Ticket { is_of_peer, span, found_at_sample, plan, is_plan_known } = ticket;
         let Arrival { header, layout, .. } = frame.arrival;
         counts.committed += 1;
-        let outcome = is_of_peer.then(|| peer.take_packets(&frame)).transpose()?;
-        if let Some(Outcome { is_loading_known, intact, damaged }) = outcome {
+        let outcome = is_of_peer.then(|| peer.take_packets(&frame, is_plan_known.then_some(&plan))).transpose()?;
+        self.spare_plans.push(plan);
+        if let Some(Outcome { is_loading_known, intact, damaged, recovered, .. }) = outcome {
             counts.unknown_loadings += u64::from(!is_loading_known);
-            (counts.intact, counts.damaged) = (counts.intact + u64::from(intact), counts.damaged + u64::from(damaged));
-            if intact > 0 {
+            (counts.intact, counts.damaged) =
+                (counts.intact + u64::from(intact + recovered), counts.damaged + u64::from(damaged));
+            if intact + recovered > 0 {
                 association.engage();
             }
         }
         observer.finished(Step::Deliver);
 
         let payload = outcome.map(|outcome| (outcome, peer.window.ack(header.frame_number)));
+        peer.combiner.request(header, &mut peer.feedback.requests);
         peer.feedback.write(association.id, &frame.arrival, frame.channel(), payload)?;
         if let report @ [_, ..] = &peer.feedback.report[..] {
             (counts.reports, counts.report_bits) = (counts.reports + 1, counts.report_bits + 8 * report.len() as u64);
-            let kind =
-                Kind::Report { had_payload: header.payload_symbols > 0, is_of_peer, copies: peer.feedback.copies };
+            let kind = Kind::Report {
+                had_payload: header.payload_symbols > 0,
+                is_of_peer,
+                copies: peer.feedback.protection.copies,
+            };
             let processing_samples = (self.processing_share * layout.samples() as f64) as u64;
             self.to_tx.post(kind, found_at_sample + processing_samples, report);
         }

@@ -185,7 +185,9 @@ impl TxHalf {
     }
 
     fn has_payload(&mut self) -> Result<bool> {
-        Ok(self.transfer.has_met() && self.framer.window.read_ahead(1)? && self.may_carry())
+        Ok(self.transfer.has_met()
+            && (self.framer.window.read_ahead(1)? || self.framer.owes_redundancy())
+            && self.may_carry())
     }
 
     /// A turn that is too short for the copies that are wanted still gets a frame, which asks for a longer one.

@@ -7,12 +7,13 @@ use super::demapper::demap_block;
 use super::evm::EvmMeter;
 use super::soft_bits::SoftBits;
 use crate::base::MAX_ANTENNAS;
-use crate::base::lanes::{Column, LaneLayout, Matrices, Reals};
+use crate::base::lanes::{Column, LaneLayout, Matrices, Real, Reals};
 use crate::base::simd::*;
 use crate::mimo::matrix::{self, Shape};
 use crate::mimo::{Detection, Detector, JointCoding, Path};
 use crate::phy::estimation::csi::ChannelEstimate;
 use crate::phy::fft::Spectrum;
+use crate::phy::frame::Layout;
 use crate::phy::frame::interleaver::SLACK_BYTES;
 use crate::phy::frame::interleaver::planes::Cursors;
 use crate::phy::frame::mapping::{BlockMapping, Mapping};
@@ -33,13 +34,13 @@ pub struct Section<'a> {
     pub is_blind: bool,
     pub mapping: &'a Mapping,
     pub detection: Detection,
+    /// As the `layout` numbers its sections.
     pub symbols: Range<usize>,
+    pub layout: Layout,
 }
 
 pub struct Equaliser {
     isa: Isa,
-    /// For each block, the centre and slope of the channel from the ports.
-    lines: Vec<[Matrices; 2]>,
     detectors: Vec<Detector>,
     /// For each block and layer. Empty unless the payload is shaped and its SNRs hold until the next plan.
     rulers: Vec<Column<Ruler>>,
@@ -57,7 +58,6 @@ impl Equaliser {
     pub fn new(isa: Isa, lanes: LaneLayout, spread_bits: usize) -> Self {
         Self {
             isa,
-            lines: vec![Default::default(); lanes.blocks],
             detectors: vec![Detector::default(); lanes.blocks],
             rulers: Vec::with_capacity(lanes.blocks),
             channel: Box::default(),
@@ -75,29 +75,27 @@ impl Equaliser {
         if out.llrs.len() < codewords * stride_bits + SLACK_BYTES {
             out.llrs.resize(codewords * stride_bits + SLACK_BYTES, 0);
         }
-        self.precode_line(section);
         out.evm.iter_mut().for_each(EvmMeter::clear);
 
-        let drift = estimate.motion.map_or(0.0, |motion| motion.drift).max(1e-9);
-        let between_plans = (((12.0 * DRIFT_BUDGET / drift).sqrt() as usize) / slots).max(1);
+        let between_plans = (((12.0 * DRIFT_BUDGET / estimate.drift().max(1e-9)).sqrt() as usize) / slots).max(1);
+        let place = |codeword: usize| section.layout.place(section.symbols.start + codeword * slots);
         for first in (0..codewords).step_by(between_plans) {
-            let held = first..codewords.min(first + between_plans);
-            let (start, mut is_planned) = (section.symbols.start, false);
+            let (held, mut is_planned) = (first..codewords.min(first + between_plans), false);
             for codeword in held.clone() {
-                let symbols = start + codeword * slots..start + (codeword + 1) * slots;
+                let symbols = place(codeword)..place(codeword) + slots;
                 if section.is_blind
                     || section.hits.get(symbols.clone()).is_some_and(|hits| hits.iter().any(Option::is_some))
                 {
                     self.plan(section, symbols.clone(), true);
                     is_planned = false;
                 } else if !std::mem::replace(&mut is_planned, true) {
-                    self.plan(section, start + held.start * slots..start + held.end * slots, false);
+                    self.plan(section, place(held.start)..place(held.end - 1) + slots, false);
                 }
-                self.detect(section, symbols.start, mapping.cursors(section.symbols.len(), codeword), out);
+                self.detect(section, (codeword, symbols.start), out);
             }
         }
         if mapping.is_spread_in_time() {
-            self.spread_llrs.resize(out.llrs.len(), 0);
+            self.spread_llrs.resize(self.spread_llrs.len().max(codewords * stride_bits + SLACK_BYTES), 0);
             std::mem::swap(&mut out.llrs, &mut self.spread_llrs);
             for (coded, sent) in mapping.time_interleaver(section.symbols.len()) {
                 out.llrs[coded].copy_from_slice(&self.spread_llrs[sent]);
@@ -105,18 +103,10 @@ impl Equaliser {
         }
     }
 
-    fn precode_line(&mut self, Section { mapping, estimate, .. }: &Section) {
-        let shape =
-            Shape { rows: estimate.rx_antennas, inner: estimate.tx_antennas, columns: mapping.spatial().ports() };
-        vectorised!(self.isa, simd => for (block, [centre, slope]) in self.lines.iter_mut().enumerate() {
-            matrix::multiply(simd, &estimate.centre[block], &mapping.precoder[block], shape, centre);
-            matrix::multiply(simd, &estimate.slope[block], &mapping.precoder[block], shape, slope);
-        });
-    }
-
     /// Plans for the middle of some `symbols`. If they `have_own_noise`, it is that of their hits, or is found blindly.
     fn plan(&mut self, section: &Section, symbols: Range<usize>, have_own_noise: bool) {
-        let from_centre_symbols = 0.5 * (symbols.start + symbols.end - 1) as f32 - section.estimate.centre_symbol;
+        let mut moment = section.estimate.moment(0.5 * (symbols.start + symbols.end - 1) as f32);
+        moment.error += section.estimate.block_code_error(section.mapping.stride.0);
         let mut weights = Column::default();
         if section.is_blind {
             let symbol = (symbols.start, self.detectors.len());
@@ -125,15 +115,16 @@ impl Equaliser {
         let hits = section.hits.get(symbols).filter(|_| have_own_noise).unwrap_or_default();
         let (rx_antennas, ports) = (section.estimate.rx_antennas, section.mapping.spatial().ports());
         vectorised!(self.isa, simd => for (block, detector) in self.detectors.iter_mut().enumerate() {
-            let [centre, slope] = &self.lines[block];
-            for ((row, centre), slope) in self.channel.iter_mut().zip(centre).zip(slope).take(rx_antennas) {
-                for ((entry, centre), slope) in row.iter_mut().zip(centre).zip(slope).take(ports) {
-                    entry.store(centre.load(simd).add_scaled(slope.load(simd), from_centre_symbols));
-                }
-            }
+            let [antennas, room] = &mut *self.scratch;
+            section.estimate.at(simd, block, &moment, room, antennas);
+            let shape = Shape { rows: rx_antennas, inner: section.estimate.tx_antennas, columns: ports };
+            matrix::multiply(simd, antennas, &section.mapping.precoder[block], shape, &mut self.channel);
             let BlockMapping { load, constellations, .. } = &section.mapping.blocks[block];
+            let mut power = Real::splat(simd, 0.0);
+            load.power[..section.detection.layers].iter().for_each(#[inline(always)] |layer| power += layer.load(simd));
             for (dimension, weight) in weights.iter_mut().enumerate().take(rx_antennas).filter(|_| !section.is_blind) {
-                let mut variance = section.estimate.variances[block][dimension].load(simd);
+                let error = moment.error * section.estimate.signals[dimension];
+                let mut variance = power.mul_add(error, section.estimate.variances[block][dimension].load(simd));
                 hits.iter().flatten().for_each(#[inline(always)] |excess| variance += excess[dimension].load(simd));
                 weight.store(variance.recip());
             }
@@ -154,11 +145,11 @@ impl Equaliser {
         }
     }
 
-    /// Detects the codeword that begins at `symbol`, whose LLRs begin at the `cursors`.
-    fn detect(&mut self, section: &Section, symbol: usize, cursors: Cursors, out: &mut SoftBits) {
-        let spatial = section.mapping.spatial();
+    /// Detects one of the section's codewords, which begins at a `symbol` of the frame.
+    fn detect(&mut self, section: &Section, (codeword, symbol): (usize, usize), out: &mut SoftBits) {
+        let (spatial, cursors) = (section.mapping.spatial(), section.mapping.cursors(section.symbols.len(), codeword));
         if let Some(joint) = &spatial.rules().joint {
-            return self.filter_for(joint, section, symbol, out);
+            return self.filter_for(joint, section, (codeword, symbol), out);
         }
         match spatial.layers {
             _ if section.mapping.stride.0 > 1 => {
@@ -181,7 +172,7 @@ impl Equaliser {
         cursors: Cursors,
         out: &mut SoftBits,
     ) {
-        if self.rulers.is_empty() || out.evm.is_some() || symbol + 1 == section.symbols.end {
+        if self.rulers.is_empty() || out.evm.is_some() || symbol == section.layout.place(section.symbols.end - 1) {
             let blocks = self.detectors.iter().zip(&mut out.last_symbols).zip(&mut self.snrs);
             vectorised!(self.isa, simd => for (index, ((detector, kept_symbols), kept_snrs)) in blocks.enumerate() {
                 let (symbols, snrs) = detector.separate::<_, LAYERS>(simd, section.spectrum.block(symbol, index));
@@ -252,12 +243,18 @@ impl Equaliser {
     }
 
     /// Runs only the linear filters, and leaves the rest to the scheme's own decoder.
-    fn filter_for(&mut self, joint: &JointCoding, section: &Section, symbol: usize, out: &mut SoftBits) {
+    fn filter_for(
+        &mut self,
+        joint: &JointCoding,
+        section: &Section,
+        (index, symbol): (usize, usize),
+        out: &mut SoftBits,
+    ) {
         vectorised!(self.isa, simd => for (block, (detector, kept)) in self.detectors.iter().zip(&mut out.last_symbols).enumerate() {
             let outputs = detector.filtered::<_, MAX_ANTENNAS>(simd, section.spectrum.block(symbol, block));
             kept.iter_mut().zip(outputs).for_each(#[inline(always)] |(kept, output)| kept.store(output));
         });
         let decoder = out.joint_decoder.get_or_insert_with(|| (joint.decoder)(0, 0));
-        decoder.keep(symbol - section.symbols.start, section.mapping.lanes, &self.detectors, &out.last_symbols);
+        decoder.keep(index, section.mapping.lanes, &self.detectors, &out.last_symbols);
     }
 }

@@ -4,11 +4,9 @@
 //! residuals, interpolated across the band, and from the energy of each sub-band, which shows a loud narrow burst
 //! between two pilots. The detector weights each cell by it, which nulls the burst or makes an erasure of the cell.
 
-use std::ops::Range;
-
 use super::csi::ChannelEstimate;
 use crate::base::MAX_ANTENNAS;
-use crate::base::lanes::{Column, Complex, LANES, Real, Reals};
+use crate::base::lanes::{Column, Complex, LANES, Matrices, Real, Reals};
 use crate::base::simd::*;
 use crate::mimo::matrix;
 use crate::phy::fft::Spectrum;
@@ -73,7 +71,7 @@ impl BurstFinder {
             for (symbol, (powers, fit)) in self.powers.iter_mut().zip(pilots.symbols.iter()).enumerate() {
                 let mut residuals = [Complex::zero(simd); MAX_ANTENNAS];
                 for (antenna, (residual, received)) in residuals.iter_mut().zip(spectrum.pilots(symbol)).enumerate() {
-                    *residual = received.load(simd).scale(grid.pilots(symbol).load(simd)) - pilots.line(simd, symbol, antenna);
+                    *residual = received.load(simd).scale(grid.pilots(symbol).load(simd)) - pilots.channel.at(simd, symbol, antenna);
                 }
                 let rotated = matrix::rotate(simd, channel.rotation(pilot_block), &residuals[..antennas]);
                 for dimension in 0..antennas {
@@ -97,7 +95,7 @@ impl BurstFinder {
             hit
         }));
         for section in [layout.control(), layout.payload()] {
-            self.add_loud_bands(spectrum, channel, section, is_wary, hits);
+            self.add_loud_bands(spectrum, channel, section.map(|symbol| layout.place(symbol)), is_wary, hits);
         }
     }
 
@@ -106,24 +104,37 @@ impl BurstFinder {
         &self,
         spectrum: &Spectrum,
         channel: &ChannelEstimate,
-        section: Range<usize>,
+        section: impl Iterator<Item = usize> + Clone,
         is_wary: bool,
         hits: &mut [Option<Excess>],
     ) {
         let quiet = section.clone().filter(|&symbol| hits[symbol].is_none()).take(QUIET_SYMBOLS);
         let count = quiet.clone().count();
-        if count < 2 || !is_wary && hits[section.clone()].iter().all(Option::is_none) {
+        if count < 2 || !is_wary && section.clone().all(|symbol| hits[symbol].is_none()) {
             return;
         }
-        let mut usual = Column::default();
-        quiet.for_each(|symbol| add_energy(self.isa, spectrum, channel, symbol, (count as f32).recip(), &mut usual));
+        // Energies are judged against the channel's at their own time, so that fading is not taken for a burst.
+        let (mut quiet_energies, mut quiet_gains) = <(Column<Reals>, Column<Reals>)>::default();
+        for symbol in quiet {
+            add_energy(self.isa, spectrum, channel, symbol, &mut quiet_energies);
+            add_gain(channel, symbol, &mut quiet_gains);
+        }
         let scatter = ((1.0 + 1.0 / count as f32) / channel.lanes.blocks as f32).sqrt();
-        for (symbol, hit) in section.clone().zip(&mut hits[section]) {
+        for symbol in section {
+            let hit = &mut hits[symbol];
             if hit.is_none() && !is_wary {
                 continue;
             }
             let (limit, mut energies) = (1.0 + SIGNIFICANCE[usize::from(hit.is_some())] * scatter, Column::default());
-            add_energy(self.isa, spectrum, channel, symbol, 1.0, &mut energies);
+            add_energy(self.isa, spectrum, channel, symbol, &mut energies);
+            let mut usual = Column::default();
+            add_gain(channel, symbol, &mut usual);
+            for (dimension, lane) in
+                (0..spectrum.antennas).flat_map(|dimension| (0..LANES).map(move |lane| (dimension, lane)))
+            {
+                let risen = (usual[dimension].0[lane] / quiet_gains[dimension].0[lane]).max((count as f32).recip());
+                usual[dimension].0[lane] = risen * quiet_energies[dimension].0[lane];
+            }
             for (dimension, (energy, usual)) in energies.iter().zip(usual).enumerate() {
                 for lane in (0..LANES).filter(|&lane| energy.0[lane] > limit * usual.0[lane]) {
                     let excess = &mut hit.get_or_insert_default()[dimension];
@@ -153,20 +164,28 @@ fn interpolate(weights: &[Reals], powers: &Reals, steady: &Reals) -> Option<Real
     })))
 }
 
-/// Adds `weight` times the mean power of a `symbol` in each sub-band and dimension.
-fn add_energy(
-    isa: Isa,
-    spectrum: &Spectrum,
-    channel: &ChannelEstimate,
-    symbol: usize,
-    weight: f32,
-    sums: &mut Column<Reals>,
-) {
+/// Adds the power that the channel and the noise would give a `symbol` in each sub-band and dimension, by the middle block.
+fn add_gain(channel: &ChannelEstimate, symbol: usize, sums: &mut Column<Reals>) {
+    let (block, moment, rx) = (channel.lanes.blocks / 2, channel.moment(symbol as f32), channel.rx_antennas);
+    let [mut gains, mut room] = [Matrices::default(); 2];
+    vectorised!(channel.isa, simd => {
+        channel.at(simd, block, &moment, &mut room, &mut gains);
+        for antenna in 0..channel.tx_antennas {
+            let rotated = matrix::rotate(simd, channel.rotation(block), &matrix::column(simd, &gains, rx, antenna)[..rx]);
+            for ((sum, gain), noise) in sums.iter_mut().zip(rotated).zip(&channel.variances[block]).take(rx) {
+                sum.store(sum.load(simd) + gain.norm_sqr() + noise.load(simd));
+            }
+        }
+    });
+}
+
+/// Adds the mean power of a `symbol` in each sub-band and dimension.
+fn add_energy(isa: Isa, spectrum: &Spectrum, channel: &ChannelEstimate, symbol: usize, sums: &mut Column<Reals>) {
     let (antennas, blocks) = (spectrum.antennas, channel.lanes.blocks);
     vectorised!(isa, simd => for block in 0..blocks {
         let received = matrix::load(simd, spectrum.block(symbol, block));
         for (sum, value) in sums.iter_mut().zip(matrix::rotate(simd, channel.rotation(block), &received[..antennas])).take(antennas) {
-            sum.store(value.norm_sqr().mul_add(weight / blocks as f32, sum.load(simd)));
+            sum.store(value.norm_sqr().mul_add((blocks as f32).recip(), sum.load(simd)));
         }
     });
 }

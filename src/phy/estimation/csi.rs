@@ -1,13 +1,17 @@
 //! Channel state information (CSI): what one frame showed of the channel, and what that predicts.
 
+use super::curve::Curve;
 use crate::base::lanes::{Column, Complexes, LaneLayout, Matrices, Real, Reals};
 use crate::base::simd::*;
 use crate::mimo::Forecast;
 use crate::mimo::matrix::{self, Shape};
+use crate::phy::fading::interpolator::Taps;
+use crate::phy::fading::model::Fading;
 use crate::phy::frame::Layout;
 use crate::phy::frame::grid::{Grid, Side};
+use crate::phy::settings::Settings;
 
-/// The channel through a frame, as a straight line in time. Its scale and common phase mean nothing.
+/// The channel through a frame, as a straight line in time or a curve through its midambles. Its scale and common phase mean nothing.
 #[derive(Clone, Debug)]
 pub struct ChannelEstimate {
     pub(in crate::phy) isa: Isa,
@@ -16,9 +20,17 @@ pub struct ChannelEstimate {
     pub rx_antennas: usize,
     /// Receive by transmit antennas, for each block, at `centre_symbol`. The pilots have a block after the data's.
     pub centre: Vec<Matrices>,
-    /// Its change in each symbol.
+    /// The line's change in each symbol.
     pub slope: Vec<Matrices>,
     pub centre_symbol: f32,
+    pub(super) curve: Curve,
+    /// What is known of the fading from earlier frames, and once this one is concluded, from it too.
+    pub fading: Fading,
+    /// Where the line's trainings lie, in symbols, and the samples in each of those.
+    pub(super) trained_symbols: [f32; 2],
+    pub(super) symbol_samples: f32,
+    /// The mean power in each dimension, which an error in the channel is a share of.
+    pub(in crate::phy) signals: Column<f32>,
     /// From receive antennas to *dimensions*, in which the noise is uncorrelated. Unless `is_rotated` they are the same.
     pub(in crate::phy) rotations: Vec<Matrices>,
     pub(in crate::phy) is_rotated: bool,
@@ -64,12 +76,21 @@ pub struct Motion {
     /// The power of the change over the power of the channel. Noise can make it negative.
     pub relative_change: f32,
     pub standard_error: f32,
-    /// The power of the change in one symbol, over the noise.
-    pub drift: f32,
+}
+
+/// One time in a frame, with what it takes to find the channel then.
+#[derive(Clone, Copy)]
+pub struct Moment {
+    from_centre_symbols: f32,
+    taps: Column<Taps>,
+    /// That of interpolation, as a share of the channel's power.
+    pub error: f32,
 }
 
 impl ChannelEstimate {
-    pub fn new(isa: Isa, lanes: LaneLayout, rx_antennas: usize) -> Self {
+    pub fn new(settings: &Settings) -> Self {
+        let (isa, rx_antennas) = (settings.isa, settings.rx_antennas);
+        let lanes = LaneLayout::new(settings.profile.data_tones().len());
         Self {
             isa,
             lanes,
@@ -78,6 +99,11 @@ impl ChannelEstimate {
             centre: vec![Matrices::default(); lanes.blocks + 1],
             slope: vec![Matrices::default(); lanes.blocks + 1],
             centre_symbol: 0.0,
+            curve: Curve::new(lanes.blocks + 1, rx_antennas, settings.usual_symbols()),
+            fading: Fading::default(),
+            trained_symbols: [0.0; 2],
+            symbol_samples: settings.profile.symbol_samples() as f32,
+            signals: Column::default(),
             weights: vec![Column::default(); lanes.blocks + 1],
             rotations: vec![Matrices::default(); lanes.blocks + 1],
             is_rotated: false,
@@ -96,16 +122,52 @@ impl ChannelEstimate {
         self.is_rotated.then(|| &self.rotations[block])
     }
 
-    /// Writes a sum of the centre and the slope of one block, with these `factors`.
+    pub fn moment(&self, symbol: f32) -> Moment {
+        let mut moment =
+            Moment { from_centre_symbols: symbol - self.centre_symbol, taps: Column::default(), error: 0.0 };
+        let from_samples = self.trained_symbols.map(|trained| (symbol - trained).abs() * self.symbol_samples);
+        moment.error = if self.curve.groups > 0 {
+            let taps = &mut moment.taps[..self.tx_antennas];
+            taps.iter_mut().enumerate().for_each(|(port, taps)| *taps = self.curve.interpolator.taps(port, symbol));
+            taps.iter().map(|taps| taps.error).sum::<f32>() / taps.len() as f32
+        } else if self.motion.is_some() {
+            self.fading.line_error(from_samples)
+        } else {
+            (self.fading.drift() * from_samples[0].powi(2)).min(self.fading.moving_share)
+        };
+        moment
+    }
+
+    /// Writes the channel of one block at a `moment`. `room` is to work in.
     #[inline(always)]
-    pub(in crate::phy) fn line<S: Simd>(&self, simd: S, block: usize, factors: (f32, f32), out: &mut Matrices) {
+    pub fn at<S: Simd>(&self, simd: S, block: usize, moment: &Moment, room: &mut Matrices, out: &mut Matrices) {
+        match self.curve.groups {
+            0 => self.line(simd, block, moment.from_centre_symbols, out),
+            _ => self.curve.blend(simd, block, &moment.taps, room, out),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn line<S: Simd>(&self, simd: S, block: usize, from_centre_symbols: f32, out: &mut Matrices) {
         for ((row, centre), slope) in
             out.iter_mut().zip(&self.centre[block]).zip(&self.slope[block]).take(self.rx_antennas)
         {
             for ((entry, centre), slope) in row.iter_mut().zip(centre).zip(slope).take(self.tx_antennas) {
-                entry.store(centre.load(simd).scale(factors.0).add_scaled(slope.load(simd), factors.1));
+                entry.store(centre.load(simd).add_scaled(slope.load(simd), from_centre_symbols));
             }
         }
+    }
+
+    /// A block code is combined as if the channel stood still over its `slots`. This is the error of that.
+    pub fn block_code_error(&self, slots: usize) -> f32 {
+        self.fading.drift() * self.symbol_samples.powi(2) * (slots * slots - 1) as f32 / 12.0
+    }
+
+    /// The power of the channel's change in one symbol, over the noise.
+    pub(in crate::phy) fn drift(&self) -> f32 {
+        let of_line = |motion: Motion| motion.relative_change / motion.span_symbols.powi(2);
+        let of_model = self.fading.drift() * self.symbol_samples.powi(2) * f32::from(self.curve.groups > 0);
+        self.motion.map_or(0.0, |motion| of_line(motion).max(of_model) * self.snr)
     }
 
     /// Takes the line from `rows`, which for an antenna and a port gives the mean of its trainings (0) or half their difference (1).
@@ -118,7 +180,10 @@ impl ChannelEstimate {
     ) {
         let (ports, rx) = (layout.ports, self.rx_antennas);
         let [mut centre, mut slope, mut unspread] = [Matrices::default(); 3];
-        self.centre_symbol = 0.5 * (layout.symbols() - 1) as f32;
+        self.trained_symbols = [Side::Opening, Side::Closing]
+            .map(|side| 0.5 * (layout.training(0, side) + layout.training(ports - 1, side)) as f32);
+        self.centre_symbol = self.trained_symbols[0].midpoint(self.trained_symbols[1]);
+        self.symbol_samples = layout.symbol_samples() as f32;
         vectorised!(self.isa, simd => for (block, spread) in grid.spread.matrices(ports).iter().enumerate() {
             for (antenna, port) in (0..rx).flat_map(|antenna| (0..ports).map(move |port| (antenna, port))) {
                 let [opening, closing] = [Side::Opening, Side::Closing].map(|side| layout.training(port, side) as f32);
@@ -154,6 +219,19 @@ impl ChannelEstimate {
         }
     }
 
+    /// The mean of `|h|²` at each receive antenna, at the centre.
+    pub fn powers(&self) -> Column<f32> {
+        let mut powers = Column::default();
+        vectorised!(self.isa, simd => for (antenna, power) in powers.iter_mut().enumerate().take(self.rx_antennas) {
+            let mut sum = Real::splat(simd, 0.0);
+            for entry in self.centre[..self.lanes.blocks].iter().flat_map(|block| &block[antenna][..self.tx_antennas]) {
+                sum += entry.load(simd).norm_sqr();
+            }
+            *power = sum.reduce_sum() / (self.lanes.tones * self.tx_antennas) as f32;
+        });
+        powers
+    }
+
     /// The mean of `|h|²` over the noise, from one transmit antenna to all receive antennas together.
     pub fn strength(&self) -> f32 {
         vectorised!(self.isa, simd => {
@@ -169,39 +247,33 @@ impl ChannelEstimate {
         })
     }
 
-    /// The channel as it was, so many symbols from the centre of the frame.
-    pub fn recollect(&self, from_centre_symbols: f32, out: &mut Forecast) {
-        (out.unforeseen, out.uncertainty) = (0.0, 0.0);
-        let (mut channel, mut matched) = (Matrices::default(), Matrices::default());
+    /// The same on average over the frame.
+    pub fn mean_strength(&self) -> f32 {
+        self.strength() * self.signals[..self.rx_antennas].iter().sum::<f32>()
+            / self.powers().iter().sum::<f32>().max(f32::MIN_POSITIVE)
+    }
+
+    /// The channel as it was at one `symbol` of the frame.
+    pub fn recollect(&self, symbol: f32, out: &mut Forecast) {
+        let (moment, [mut channel, mut room]) = (self.moment(symbol), [Matrices::default(); 2]);
         vectorised!(self.isa, simd => for (block, gram) in out.gram.iter_mut().enumerate() {
-            self.line(simd, block, (1.0, from_centre_symbols), &mut channel);
-            self.block_gram(simd, (block, &channel), out.uncertainty, &mut matched, gram);
+            self.at(simd, block, &moment, &mut room, &mut channel);
+            self.gram_of(simd, (block, &channel), &mut room, gram);
         });
+        (out.uncertainty, out.self_noise) = (0.0, 0.0);
     }
 
-    /// The whitened Gram matrix of another `channel` on the scale of the centre, with `uncertainty` on its diagonal.
-    pub fn gram_of(&self, channel: &[Matrices], uncertainty: f32, out: &mut Forecast) {
-        let mut matched = Matrices::default();
-        out.uncertainty = uncertainty;
-        vectorised!(self.isa, simd => for (channel, gram) in channel.iter().enumerate().zip(&mut out.gram) {
-            self.block_gram(simd, channel, uncertainty, &mut matched, gram);
-        });
-    }
-
+    /// The whitened Gram matrix of one block of any `channel` on the scale of the centre. `room` is to work in.
     #[inline(always)]
-    fn block_gram<S: Simd>(
+    pub fn gram_of<S: Simd>(
         &self,
         simd: S,
         (block, channel): (usize, &Matrices),
-        uncertainty: f32,
-        matched: &mut Matrices,
+        room: &mut Matrices,
         gram: &mut Matrices,
     ) {
         let (tx, rx) = (self.tx_antennas, self.rx_antennas);
-        matrix::matched_filter(simd, channel, &self.weights[block], self.rotation(block), (rx, tx), matched);
-        matrix::multiply(simd, matched, channel, Shape { rows: tx, inner: rx, columns: tx }, gram);
-        for (index, row) in gram.iter_mut().enumerate().take(tx) {
-            row[index].re.store(row[index].re.load(simd) + uncertainty);
-        }
+        matrix::matched_filter(simd, channel, &self.weights[block], self.rotation(block), (rx, tx), room);
+        matrix::multiply(simd, room, channel, Shape { rows: tx, inner: rx, columns: tx }, gram);
     }
 }

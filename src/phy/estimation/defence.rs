@@ -121,7 +121,7 @@ impl Defender {
             quiet_run += 1;
             if let Some(ratios) = hit.as_ref().map(ratios) {
                 let means = ratios.map(|ratios| ratios.0[..lanes].iter().sum::<f32>() / lanes as f32);
-                let in_payload = f32::from(layout.payload().contains(&symbol));
+                let in_payload = f32::from(layout.extent(layout.payload()).contains(&symbol));
                 let is_beyond = |dimension: usize| {
                     let planned =
                         self.excess.unwrap_or_default()[dimension].0[..lanes].iter().sum::<f32>() / lanes as f32;
@@ -221,7 +221,7 @@ impl Defender {
     /// The bits on a tone with the best number of eigenbeams, from one tone of each sub-band.
     fn rate(&mut self, channel: &ChannelEstimate) -> f32 {
         let (tx, mut vectors) = (channel.tx_antennas, Default::default());
-        channel.recollect(0.0, &mut self.forecast);
+        channel.recollect(channel.centre_symbol, &mut self.forecast);
         let gram = &mut self.forecast.gram[0];
         eigen::diagonalise(channel.isa, gram, tx, &mut vectors);
         let lanes = channel.lanes.tones.div_ceil(channel.lanes.blocks);

@@ -107,7 +107,7 @@ impl DelaySpread {
                 let (mut last_tone, mut last, mut sine) = (tones[0] - 1, Complex32::ZERO, Complex32::ONE);
                 for (&tone, (block, lane)) in tones.iter().zip(grid.lanes.places()) {
                     let received = spectrum.block(layout.training(port, side), block)[antenna].lane(lane);
-                    let estimate = received * grid.training(port, side)[block].lane(lane).conj();
+                    let estimate = received * grid.training(port, layout.points(side))[block].lane(lane).conj();
                     for between in last_tone + 1..=tone {
                         sine *= turn;
                         let value =
@@ -118,9 +118,18 @@ impl DelaySpread {
                 }
                 self.ifft.process_with_scratch(response, &mut self.scratch);
             }
-            for ((power, opening), closing) in self.profile.iter_mut().zip(&self.responses[0]).zip(&self.responses[1]) {
-                *power += (opening * closing.conj()).re;
+            let pairs = || self.responses[0].iter().zip(&self.responses[1]);
+            if layout.segments() == 1 {
+                self.profile
+                    .iter_mut()
+                    .zip(pairs())
+                    .for_each(|(power, (opening, closing))| *power += (opening * closing.conj()).re);
+                continue;
             }
+            // Two ends that need midambles between them are not alike. So their own powers are taken, less that where no path is.
+            let (powers, third) = (|| pairs().map(|(a, b)| a.norm_sqr().midpoint(b.norm_sqr())), fft_size as usize / 3);
+            let noise = powers().skip(third).take(third).sum::<f32>() / third as f32;
+            self.profile.iter_mut().zip(powers()).for_each(|(power, own)| *power += own - noise);
         }
     }
 

@@ -188,12 +188,10 @@ impl LsEstimator {
         out.set_line(grid, layout, is_closed, &|antenna, port, part| &self.ls_estimates[antenna][port][part].residual);
         out.is_rotated = false;
 
-        let best_snr = antennas.iter().map(|antenna| antenna.signal / antenna.noise_level).fold(0.0, f32::max);
         out.motion = is_closed.then(|| Motion {
             span_symbols,
             relative_change: 4.0 * wiener.change_ratio,
             standard_error: 4.0 * wiener.change_ratio_error,
-            drift: 4.0 * wiener.change_ratio.max(0.0) * best_snr / (span_symbols * span_symbols),
         });
         let noise: f32 = antennas.iter().map(|antenna| antenna.noise_level).sum();
         out.snr = grid.band_share() * antennas.iter().map(|antenna| antenna.signal).sum::<f32>() / noise;
@@ -314,9 +312,8 @@ impl LsEstimator {
             for (index, antenna) in antennas.iter().enumerate() {
                 let shares = wiener.mean.iter().zip(&wiener.change).map(|(&mean, &change)| share(mean, change));
                 basis.leverage(simd, share(antenna.residual_weight, keeps_change), shares, &mut self.squares);
-                let curvature = 0.2 * wiener.change_ratio.max(0.0).powi(2) * antenna.signal;
                 for ((weights, variances), error) in estimate.weights.iter_mut().zip(&mut estimate.variances).zip(&self.squares) {
-                    variances[index].store(weights[index].load(simd).mul_add(error.load(simd) + 1.0, curvature));
+                    variances[index].store(weights[index].load(simd) * (error.load(simd) + 1.0));
                     weights[index].store(variances[index].load(simd).recip());
                 }
             }

@@ -3,6 +3,7 @@
 mod bursts;
 pub mod closing;
 pub mod csi;
+mod curve;
 mod defence;
 mod delay_basis;
 pub mod delay_spread;

@@ -28,6 +28,8 @@ const LEAST_EXCESS: f32 = 2.2;
 const LOUDEST_PORT: f32 = 16.0;
 /// Steady noise is reported as interference from this level over the quietest dimension's.
 const LEAST_STEADY_RATIO: f32 = 4.0;
+/// That of a radian of Doppler. A channel that changed less would have no midambles, whatever the model knows so far.
+const LEAST_CHANGE_BETWEEN_MIDAMBLES: f32 = 0.12;
 
 /// A *training* is numbered `2 * port + side`.
 pub struct WhitenedEstimator {
@@ -78,7 +80,9 @@ impl WhitenedEstimator {
         }
     }
 
-    /// Estimates the channel of a whole frame. How far it moved is taken from the `pilots`, which a burst sways less.
+    /// Estimates the channel between two trainings, and gives the error that bursts leave in each, as a share of the signal.
+    ///
+    /// How far it moved is taken from the `pilots`, which a burst sways less, or between midambles from the fading model.
     pub fn update(
         &mut self,
         grid: &Grid,
@@ -87,14 +91,18 @@ impl WhitenedEstimator {
         pilots: &PhaseFit,
         expects_bursts: bool,
         out: &mut ChannelEstimate,
-    ) {
+    ) -> [f32; 2] {
         let (count, tones, span_symbols) = (basis.len(), grid.lanes.tones as f32, layout.span_symbols());
         self.start(grid, basis, spectrum, layout);
         self.directions.add_bursts(pilots, grid.lanes);
         self.directions.find(self.isa, &mut self.neighbours, self.antennas, &mut out.rotations);
-        let (motion, error) = vectorised!(self.isa, simd => pilots.motion(simd));
-        let [change_ratio, change_error] =
-            [motion, error].map(|ratio| (0.25 * ratio * span_symbols * span_symbols).min(1.0));
+        let [change_ratio, change_error] = if layout.segments() > 1 {
+            let correlation = out.fading.correlation(layout.segment_samples().into()).max(0.0) as f32;
+            [(1.0 - correlation) / (1.0 + correlation), LEAST_CHANGE_BETWEEN_MIDAMBLES]
+        } else {
+            let (motion, error) = vectorised!(self.isa, simd => pilots.motion(simd));
+            [motion, error].map(|ratio| (0.25 * ratio * span_symbols * span_symbols).min(1.0))
+        };
 
         let (mut priors, mut signal, mut least_noise) = ([[0.0; MAX_VECTORS]; 2], 0.0, 0.0);
         for round in 0..ROUNDS {
@@ -125,22 +133,18 @@ impl WhitenedEstimator {
         let shares = kept[0].iter().zip(kept[1]).map(|(mean, change)| 0.5 * (mean + change / 3.0));
         vectorised!(self.isa, simd => basis.leverage(simd, 0.0, shares.clone(), &mut self.leverage));
         let errors = Errors {
-            curvature: 0.2 * change_ratio.max(0.0).powi(2) * signal,
             of_hit: 0.5 * kept[0][..count].iter().sum::<f32>() / tones,
             change: 2.0 * (change_ratio.max(0.0) + change_error) * signal,
             floor: NOISE_FLOOR * signal + 1e-12,
         };
-        let quiet_noise = self.measure_noise(grid, errors, expects_bursts, out);
+        let (quiet_noise, of_hits) = self.measure_noise(grid, errors, expects_bursts, out);
         self.write_line(grid, basis, layout, out);
         out.is_rotated = true;
         // An antenna with little gain has little noise, and lends that to no other's signal.
         out.snr = grid.band_share() * (signal / quiet_noise).min(1.5 * out.strength());
-        out.motion = Some(Motion {
-            span_symbols,
-            relative_change: 4.0 * change_ratio,
-            standard_error: 4.0 * change_error,
-            drift: motion.max(0.0) * signal / least_noise,
-        });
+        out.motion =
+            Some(Motion { span_symbols, relative_change: 4.0 * change_ratio, standard_error: 4.0 * change_error });
+        of_hits.map(|error| error / signal.max(1e-12))
     }
 
     /// Lets the last frame join the averages.
@@ -235,8 +239,15 @@ impl WhitenedEstimator {
     }
 
     /// Writes the steady noise of each dimension. Each sub-band takes it from the trainings that were quiet there.
-    /// Gives this frame's own level in the dimensions that have no interference.
-    fn measure_noise(&mut self, grid: &Grid, errors: Errors, expects_bursts: bool, out: &mut ChannelEstimate) -> f32 {
+    /// Gives this frame's own level in the dimensions that have no interference, and the error that hits leave on each side.
+    fn measure_noise(
+        &mut self,
+        grid: &Grid,
+        errors: Errors,
+        expects_bursts: bool,
+        out: &mut ChannelEstimate,
+    ) -> (f32, [f32; 2]) {
+        let mut of_sides = [0.0; 2];
         let (blocks, trainings) = (self.blocks, self.trainings);
         let (mut quietest, mut loudest, mut levels) = (f32::INFINITY, 0.0_f32, [f32::INFINITY; MAX_ANTENNAS]);
         vectorised!(self.isa, simd => for dimension in 0..self.antennas {
@@ -254,7 +265,9 @@ impl WhitenedEstimator {
                 let is_quiet = energy.simd_le(limit * tolerance).select(zero + 1.0, zero);
                 quiet_count += is_quiet;
                 // Where one side was hit, the channel there is known only as well as that side, or the other, shows it.
-                of_hits += (energy * (errors.of_hit / blocks as f32)).min(errors.change) * (-is_quiet + 1.0) * (2.0 / trainings as f32);
+                let of_hit = (energy * (errors.of_hit / blocks as f32)).min(errors.change) * (-is_quiet + 1.0) * (2.0 / trainings as f32);
+                of_hits += of_hit;
+                of_sides[training % 2] += of_hit.reduce_sum() / (grid.lanes_in_use() * self.antennas) as f32;
                 for (square, powers) in self.squares.iter_mut().zip(powers) {
                     square.store(powers[dimension].load(simd).mul_add(is_quiet, square.load(simd)));
                 }
@@ -265,7 +278,7 @@ impl WhitenedEstimator {
             let (level, now) = self.noise[dimension].measure(simd, &samples, &mut self.variances);
             let mut total = zero;
             for (block, variance) in self.variances.iter().enumerate() {
-                let steady = variance.load(simd).mul_add(self.leverage[block].load(simd) + 1.0, errors.curvature);
+                let steady = variance.load(simd) * (self.leverage[block].load(simd) + 1.0);
                 out.weights[block][dimension].store(steady.recip());
                 out.variances[block][dimension].store(steady + of_hits);
                 total += self.squares[block].load(simd);
@@ -280,7 +293,7 @@ impl WhitenedEstimator {
         out.interference.steady_db = if ratio > LEAST_STEADY_RATIO { to_db(ratio.into()) as f32 } else { 0.0 };
         let limit = 2.5 * levels.into_iter().fold(f32::INFINITY, f32::min);
         let quiet = || levels.into_iter().filter(|&level| level <= limit);
-        quiet().sum::<f32>() / quiet().count() as f32
+        (quiet().sum::<f32>() / quiet().count() as f32, of_sides)
     }
 
     fn write_line(&mut self, grid: &Grid, basis: &DelayBasis, layout: Layout, out: &mut ChannelEstimate) {
@@ -300,8 +313,7 @@ impl WhitenedEstimator {
 struct Errors {
     /// As a share of the noise of a training that was hit.
     of_hit: f32,
-    /// The channel's curve about its line, and its change between the trainings.
-    curvature: f32,
+    /// The channel's change between the trainings.
     change: f32,
     /// The least noise to believe.
     floor: f32,

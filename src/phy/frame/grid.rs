@@ -45,11 +45,17 @@ pub struct Grid {
     pilot_signs: Vec<Reals>,
 }
 
-/// A frame trains each port twice.
+/// A frame trains each port at its two ends, with a set of known points for each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Side {
     Opening,
     Closing,
+}
+
+impl Side {
+    pub fn of_group(group: usize) -> Self {
+        [Self::Opening, Self::Closing][group % 2]
+    }
 }
 
 impl Grid {

@@ -35,6 +35,8 @@ pub struct Header {
     pub payload_symbols: usize,
     /// Which cyclic prefix the rest of the frame has. Version 1 has only 0, the profile's.
     pub prefix: u8,
+    /// The most symbols from one training to the next: one of [`Loading::TRAINING_SPACINGS`]. Before version 3 it is 0, for no limit.
+    pub training_spacing: usize,
 }
 
 /// Why some bytes are no header that this receiver can use.
@@ -50,9 +52,9 @@ pub enum HeaderFault {
 }
 
 impl Header {
-    pub const VERSION: u8 = 2;
+    pub const VERSION: u8 = 3;
     pub const BYTES: usize = 13;
-    pub const SESSION_BITS: u32 = 19;
+    pub const SESSION_BITS: u32 = 15;
     pub const FRAME_NUMBER_BITS: u32 = 12;
     pub const MAX_CONTROL_SYMBOLS: usize = control_symbols_of(127);
     /// Version 1 has the first two of these, and one copy.
@@ -61,6 +63,11 @@ impl Header {
     pub const MOST_COPIES: usize = 9;
     /// The control bits and the copies that a header can name.
     const FORMS: [(u8, usize); 6] = [(1, 1), (2, 1), (4, 1), (6, 1), (1, Self::COPIES[1]), (1, Self::COPIES[2])];
+
+    /// The width of a session in this `version`. From 3, the spacing of training has four of its bits.
+    pub fn session_bits(version: u8) -> u32 {
+        if version < 3 { Self::SESSION_BITS + 4 } else { Self::SESSION_BITS }
+    }
 
     /// The most bits on each tone of a control section that are safe on a link which carries `loading`.
     pub fn control_bits_for(loading: &Loading) -> u8 {
@@ -98,6 +105,7 @@ impl Header {
             control_symbols: 0,
             payload_symbols,
             prefix: loading.prefix,
+            training_spacing: loading.training_spacing,
         }
     }
 
@@ -107,7 +115,10 @@ impl Header {
         out.put(self.version.into(), 4);
         out.put(self.tx_antennas as u64 - 1, 2);
         out.put(self.station.into(), 1);
-        out.put(self.session.into(), Self::SESSION_BITS);
+        out.put(self.session.into(), Self::session_bits(self.version));
+        if self.version >= 3 {
+            Loading::write_training_spacing(self.training_spacing, &mut out);
+        }
         out.put(self.frame_number.into(), Self::FRAME_NUMBER_BITS);
         out.put(self.loading.into(), 8);
         self.coding.write(&mut out);
@@ -143,7 +154,8 @@ impl Header {
             network,
             tx_antennas: input.take::<usize>(2)? + 1,
             station: input.take(1)?,
-            session: input.take(Self::SESSION_BITS)?,
+            session: input.take(Self::session_bits(version))?,
+            training_spacing: if version < 3 { 0 } else { Loading::read_training_spacing(input)? },
             frame_number: input.take(Self::FRAME_NUMBER_BITS)?,
             loading: input.take(8)?,
             coding: Coding::read(input)?,
@@ -191,7 +203,8 @@ mod tests {
     fn a_header_reads_back_and_tells_damage_from_another_version_or_network() {
         let header = Header {
             network: 7,
-            session: 0x7_1234,
+            session: 0x7234,
+            training_spacing: 26,
             frame_number: 4095,
             prefix: 6,
             control_bits: 6,
@@ -204,7 +217,7 @@ mod tests {
             <[u8; Header::BYTES]>::try_from(written).unwrap()
         };
         assert_eq!(Header::read(&bytes(header), 7), Ok(header));
-        assert_eq!(Header::read(&bytes(header), 0), Err(HeaderFault::AnotherNetwork { network: 7, session: 0x7_1234 }));
+        assert_eq!(Header::read(&bytes(header), 0), Err(HeaderFault::AnotherNetwork { network: 7, session: 0x7234 }));
         let mut later = bytes(Header { version: Header::VERSION + 1, ..header });
         assert_eq!(Header::read(&later, 7), Err(HeaderFault::AnotherVersion));
         later[5] ^= 1;

@@ -6,8 +6,8 @@ use super::grid::Grid;
 use super::interleaver::planes::{Cursors, GAP_BYTES, Planes};
 use super::interleaver::{Run, layer_of};
 use crate::base::lanes::{Column, LANES, LaneLayout, Matrices};
-use crate::coding::Code;
 use crate::coding::shaping::{Class, ClassBits, ShapedBlock};
+use crate::coding::{Code, Coding, TransportBlock};
 use crate::loading::Loading;
 use crate::mimo::{Cells, Load, Spatial};
 use crate::qam::Constellations;
@@ -83,6 +83,27 @@ impl Mapping {
             self.loading.copy_from(loading);
             self.rebuild(grid);
         }
+    }
+
+    /// Becomes the mapping of the redundancy that goes with `loading`: the same, but never shaped, as parity has no bias.
+    pub fn set_for_redundancy(&mut self, grid: &Grid, loading: &Loading) {
+        self.loading.is_shaped = loading.is_shaped;
+        let is_changed = self.loading != *loading;
+        self.loading.copy_from(loading);
+        self.loading.is_shaped = false;
+        if is_changed {
+            self.rebuild(grid);
+        }
+    }
+
+    /// That of so many `symbols`, if their `coding` is LDPC.
+    pub fn transport_block(&self, coding: Coding, symbols: usize, scrambler_seed: u8) -> Option<TransportBlock> {
+        (coding.code == Code::Ldpc && self.spatial().rules().joint.is_none()).then(|| match self.loading.is_shaped {
+            true => TransportBlock::shaped(self.shaped_block(symbols), scrambler_seed),
+            false => {
+                TransportBlock::plain(coding.rate, coding.bytes_that_fit(self.coded_bits(symbols)), scrambler_seed)
+            }
+        })
     }
 
     fn rebuild(&mut self, grid: &Grid) {

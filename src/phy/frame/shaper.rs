@@ -1,4 +1,4 @@
-//! A shaped payload, between its bytes and the streams of its classes.
+//! A shaped payload, between its matched bytes and the streams of its classes.
 //!
 //! Each class is one stream through the whole section, and each codeword has a slice of it.
 
@@ -9,19 +9,18 @@ use fearless_simd::u8x64;
 use super::mapping::Mapping;
 use crate::base::simd::*;
 use crate::coding::shaping::{Class, ShapedBlock};
-use crate::coding::{Decoder, Encoder, MAX_CODEWORD_BITS};
+use crate::coding::{Decoder, Encoder, FirstTry, MAX_CODEWORD_BITS};
 
 pub struct Shaper {
     isa: Isa,
-    matched: Vec<u8>,
     /// The coded bits of one codeword, or their LLRs.
     coded: Vec<u8>,
 }
 
 impl Shaper {
-    pub fn new(isa: Isa, usual_coded_bits: usize) -> Self {
+    pub fn new(isa: Isa) -> Self {
         ShapedBlock::prepare();
-        Self { isa, matched: Vec::with_capacity(usual_coded_bits / 8), coded: vec![0; MAX_CODEWORD_BITS] }
+        Self { isa, coded: vec![0; MAX_CODEWORD_BITS] }
     }
 
     /// Fills the `streams` of so many `symbols`.
@@ -29,14 +28,11 @@ impl Shaper {
         &mut self,
         mapping: &Mapping,
         symbols: usize,
-        payload: &[u8],
+        matched: &[u8],
         encoder: &mut Encoder,
         streams: &mut [u8],
     ) {
-        let (isa, coding, block) = (self.isa, mapping.loading.coding, mapping.shaped_block(symbols));
-        let Self { coded, matched, .. } = self;
-        matched.resize(block.matched_bytes(), 0);
-        block.match_payload(isa, payload, matched);
+        let (coding, block, coded) = (mapping.loading.coding, mapping.shaped_block(symbols), &mut self.coded);
         let mut rests = mapping.streams(symbols);
         // A codeword is a block too, and so each is dealt out while it is still in the cache.
         for (bytes, places) in block.places() {
@@ -58,21 +54,17 @@ impl Shaper {
         symbols: usize,
         streams: &[u8],
         decoder: &mut Decoder,
-        payload: &mut [u8],
+        first: &mut FirstTry,
     ) {
-        let (isa, coding, block) = (self.isa, mapping.loading.coding, mapping.shaped_block(symbols));
-        let Self { coded: llrs, matched, .. } = self;
-        matched.resize(block.matched_bytes(), 0);
-        let mut rests = mapping.streams(symbols);
-        for (bytes, places) in block.places() {
+        let (isa, llrs, mut rests) = (self.isa, &mut self.coded, mapping.streams(symbols));
+        for (_, places) in mapping.shaped_block(symbols).places() {
             let mut bits = 0..llrs.len();
             for (place, rest) in places.iter().zip(&mut rests) {
                 let (from, to) = (&streams[advance(rest, place.len())], &mut llrs[advance(&mut bits, place.len())]);
                 vectorised!(isa, simd => copy_and_prefetch(simd, from, to));
             }
-            decoder.decode(coding, bytemuck::cast_slice(&llrs[..bits.start]), &mut matched[bytes]);
+            first.decode(decoder, bytemuck::cast_slice(&llrs[..bits.start]));
         }
-        block.unmatch(isa, matched, payload);
     }
 }
 

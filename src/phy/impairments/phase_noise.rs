@@ -123,7 +123,7 @@ impl IciCanceller {
                     .for_each(|(tones, &tone)| tones.set_lane(lane, tone));
             }
             let own = around[REACH].load(simd);
-            residuals[antenna] = own - pilots.line(simd, symbol, antenna).scale(grid.pilots(symbol).load(simd));
+            residuals[antenna] = own - pilots.channel.at(simd, symbol, antenna).scale(grid.pilots(symbol).load(simd));
             regressors[0][antenna] = times_j(own);
             for distance in 1..=REACH {
                 let (below, above) = (around[REACH - distance].load(simd), around[REACH + distance].load(simd));

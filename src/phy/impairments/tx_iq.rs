@@ -21,8 +21,9 @@ const LEAST_IMAGE: f32 = 0.03;
 const SIGNIFICANCE: f32 = 12.0;
 /// After so many frames with no image to cancel, only one in as many is looked at.
 const WATCH_FRAMES: u64 = 8;
-/// The filters follow the channel in steps of so many symbols.
+/// The filters follow the channel in steps of so many symbols, or of this share of its power if that is sooner.
 const PLAN_SYMBOLS: usize = 16;
+const PLAN_CHANGE: f32 = 0.05;
 
 pub struct TxImbalance {
     isa: Isa,
@@ -73,17 +74,18 @@ impl TxImbalance {
         let sent = |block: usize, port, side| (&grid.training(port, side)[block], &grid.spread.matrices(tx)[block]);
         for (port, side) in (0..tx).flat_map(|port| [(port, Side::Opening), (port, Side::Closing)]) {
             vectorised!(self.isa, simd => for (block, tones) in self.sent[..grid.lanes.blocks].iter_mut().enumerate() {
-                let (known, spread) = sent(block, port, side);
+                let (known, spread) = sent(block, port, layout.points(side));
                 (0..tx).for_each(#[inline(always)] |antenna| tones[antenna].store(known.load(simd) * spread[antenna][port].load(simd)));
             });
             self.mirror(tx);
             let (symbol, [gains, matched]) = (layout.training(port, side), &mut *self.scratch);
+            let moment = channel.moment(symbol as f32);
             vectorised!(self.isa, simd => {
                 let (mut sums, mut noise) = ([(Complex::zero(simd), Real::splat(simd, 0.0)); MAX_ANTENNAS], Real::splat(simd, 0.0));
                 for (block, images) in self.sent[..grid.lanes.blocks].iter().enumerate() {
-                    channel.line(simd, block, (1.0, symbol as f32 - channel.centre_symbol), gains);
+                    channel.at(simd, block, &moment, matched, gains);
                     matrix::matched_filter(simd, gains, &channel.weights[block], channel.rotation(block), (rx, tx), matched);
-                    let (known, spread) = sent(block, port, side);
+                    let (known, spread) = sent(block, port, layout.points(side));
                     let mut residuals = matrix::load(simd, spectrum.block(symbol, block));
                     for (row, residual) in residuals.iter_mut().enumerate().take(rx) {
                         for antenna in 0..tx {
@@ -117,9 +119,10 @@ impl TxImbalance {
     pub fn cancel(&mut self, spectrum: &mut Spectrum, channel: &ChannelEstimate) {
         self.idle_frames = 0;
         let (tx, rx) = (channel.tx_antennas, channel.rx_antennas);
+        let held = ((PLAN_CHANGE * channel.snr / channel.drift().max(1e-9)).sqrt() as usize).clamp(1, PLAN_SYMBOLS);
         for symbol in 0..spectrum.symbols {
-            if symbol.is_multiple_of(PLAN_SYMBOLS) {
-                self.plan(channel, 0.5 * (symbol + spectrum.symbols.min(symbol + PLAN_SYMBOLS) - 1) as f32);
+            if symbol.is_multiple_of(held) {
+                self.plan(channel, 0.5 * (symbol + spectrum.symbols.min(symbol + held) - 1) as f32);
             }
             vectorised!(self.isa, simd => for (block, (sent, [filter, _])) in self.sent.iter_mut().zip(&self.filters).enumerate() {
                 let received = spectrum.block(symbol, block);
@@ -139,8 +142,9 @@ impl TxImbalance {
 
     fn plan(&mut self, channel: &ChannelEstimate, symbol: f32) {
         let (tx, rx, [matched, inverse]) = (channel.tx_antennas, channel.rx_antennas, &mut *self.scratch);
+        let moment = channel.moment(symbol);
         vectorised!(self.isa, simd => for (block, [filter, gains]) in self.filters.iter_mut().enumerate() {
-            channel.line(simd, block, (1.0, symbol - channel.centre_symbol), gains);
+            channel.at(simd, block, &moment, matched, gains);
             matrix::matched_filter(simd, gains, &channel.weights[block], channel.rotation(block), (rx, tx), matched);
             matrix::multiply(simd, matched, gains, Shape { rows: tx, inner: rx, columns: tx }, inverse);
             for (antenna, &(correlation, energy)) in self.sums.iter().enumerate().take(tx) {

@@ -4,6 +4,7 @@ use std::marker::PhantomData;
 use std::mem::swap;
 
 use crate::base::lanes::{Column, Complexes, Reals};
+use crate::coding::FirstTry;
 use crate::loading::Loading;
 use crate::mimo;
 use crate::phy::acquisition::Arrival;
@@ -40,7 +41,11 @@ pub struct FrameBuffers {
     pub(super) loading: Loading,
     pub(super) mapping: Mapping,
     pub(super) soft_bits: SoftBits,
+    pub(super) first_try: FirstTry,
     pub(super) bytes: Vec<u8>,
+    /// The redundancy for earlier frames that its payload begins with: how many bits, and their LLRs.
+    pub(super) redundancy_bits: usize,
+    pub(super) redundancy: SoftBits,
 }
 
 impl FrameBuffers {
@@ -53,13 +58,19 @@ impl FrameBuffers {
             joint.map(|joint| (joint.decoder)(settings.usual_frame_samples(), settings.usual_coded_bits()));
         Box::new(Self {
             spectrum: Spectrum::new(settings, &grid),
-            channel: ChannelEstimate::new(settings.isa, grid.lanes, settings.rx_antennas),
+            channel: ChannelEstimate::new(settings),
             clock_offset_ppm: 0.0,
             hits: Vec::with_capacity(settings.usual_symbols()),
             loading: mapping().loading,
             mapping: mapping(),
             soft_bits,
+            first_try: FirstTry::new(settings.usual_coded_bits()),
             bytes: Vec::with_capacity(settings.usual_coded_bits() / 8),
+            redundancy_bits: 0,
+            redundancy: SoftBits {
+                llrs: Vec::with_capacity(settings.usual_coded_bits()),
+                ..SoftBits::new(grid.lanes, 0)
+            },
         })
     }
 }
@@ -79,7 +90,7 @@ impl Measurement {
     pub fn new(settings: &Settings) -> Self {
         let lanes = Grid::new(&settings.profile).lanes;
         Self {
-            channel: ChannelEstimate::new(settings.isa, lanes, settings.rx_antennas),
+            channel: ChannelEstimate::new(settings),
             carrier_offset: 0.0,
             clock_offset_ppm: 0.0,
             symbols: vec![Column::default(); lanes.blocks],
@@ -113,7 +124,8 @@ impl<Stage> Frame<Stage> {
 }
 
 impl Frame<Estimated> {
-    pub(super) fn new(arrival: Arrival, buffers: Box<FrameBuffers>) -> Self {
+    pub(super) fn new(arrival: Arrival, mut buffers: Box<FrameBuffers>) -> Self {
+        (buffers.redundancy_bits, buffers.first_try.may_ask_for_more) = (0, false);
         Self { arrival, is_loading_known: false, buffers, stage: PhantomData }
     }
 
@@ -121,6 +133,17 @@ impl Frame<Estimated> {
     pub fn set_loading(&mut self, loading: &Loading) {
         self.buffers.loading.copy_from(loading);
         self.is_loading_known = true;
+    }
+
+    /// With the loading that was set, its payload begins with so many `bits` of redundancy. False if it has no room for those.
+    pub fn set_redundancy(&mut self, bits: u64, may_ask_for_more: bool) -> bool {
+        let (slots, stride_bits) = self.buffers.loading.stride();
+        let is_joint = self.buffers.loading.spatial.rules().joint.is_some();
+        let fits =
+            bits <= if is_joint { 0 } else { (self.arrival.header.payload_symbols / slots * stride_bits) as u64 };
+        (self.buffers.redundancy_bits, self.buffers.first_try.may_ask_for_more) =
+            (if fits { bits as usize } else { 0 }, may_ask_for_more);
+        fits
     }
 }
 
@@ -130,11 +153,19 @@ impl Frame<Decoded> {
         &self.buffers.bytes
     }
 
+    pub fn first_try(&self) -> &FirstTry {
+        &self.buffers.first_try
+    }
+
+    pub fn redundancy_llrs(&self) -> &[i8] {
+        bytemuck::cast_slice(&self.buffers.redundancy.llrs[..self.buffers.redundancy_bits])
+    }
+
     /// Ends the frame, and moves what it measured to `kept`.
     pub fn recycle_into(mut self, kept: &mut Measurement) -> Box<FrameBuffers> {
         swap(&mut kept.channel, &mut self.buffers.channel);
         (kept.carrier_offset, kept.clock_offset_ppm) = (self.arrival.carrier_offset(), self.buffers.clock_offset_ppm);
-        if self.has_payload() {
+        if !self.buffers.bytes.is_empty() {
             swap(&mut kept.symbols, &mut self.buffers.soft_bits.last_symbols);
             swap(&mut kept.evm, &mut self.buffers.soft_bits.evm);
         }

@@ -38,7 +38,7 @@ impl PeerEstimator {
         ici.forget();
     }
 
-    /// Estimates the channel, from both trainings if the frame `is_closed`. It learns nothing, so it may be repeated.
+    /// Estimates the channel, from all its trainings if the frame `is_closed`. It learns nothing, so it may be repeated.
     pub(super) fn estimate(
         &mut self,
         grid: &Grid,
@@ -63,6 +63,14 @@ impl PeerEstimator {
             // What is left of the ICI differs much from symbol to symbol, so a codeword should see its average.
             channel.spreads_in_time = true;
         }
+        let (pilots, motion) = ((&self.tracker.phases, &self.tracker.offsets.scales[..]), channel.motion);
+        self.estimator.doppler.learn(
+            channel.isa,
+            pilots,
+            motion.filter(|_| layout.segments() == 1),
+            layout.symbol_samples(),
+        );
+        channel.fading = self.estimator.doppler.fading;
         self.estimator.conclude(grid, (spectrum, layout), &self.tracker.phases, self.ici.share(), (channel, hits));
     }
 }

@@ -56,7 +56,7 @@ impl Receiver {
             acquisition: Acquisition::new(settings),
             spurs: SpurCanceller::new(settings),
             fft: FrameFft::new(settings, &grid),
-            opening: (Spectrum::new(settings, &grid), ChannelEstimate::new(isa, grid.lanes, settings.rx_antennas)),
+            opening: (Spectrum::new(settings, &grid), ChannelEstimate::new(settings)),
             robust: RobustDecoder::new(settings, mimo, &grid),
             has_tried_control: false,
             measures_evm: false,
@@ -125,7 +125,7 @@ impl Receiver {
         self.acquisition.awaited().filter(|arrival @ Arrival { layout, .. }| {
             !self.has_tried_control
                 && layout.control_symbols > 0
-                && self.input.end() >= arrival.end_of(layout.control().end)
+                && self.input.end() >= arrival.end_of(layout.extent(layout.control()).end)
         })
     }
 
@@ -135,7 +135,7 @@ impl Receiver {
         let Self { grid, input, fft, opening: (spectrum, channel), .. } = self;
         let layout = arrival.layout;
         let window = (layout, arrival.advance_samples);
-        fft.transform(grid, (input, arrival.alignment), window, layout.control().end, spectrum);
+        fft.transform(grid, (input, arrival.alignment), window, layout.extent(layout.control()).end, spectrum);
         peer.tracker.correct(grid, spectrum, layout, false);
         channel.gain = arrival.alignment.gain;
         peer.estimate(grid, (spectrum, layout.first_port()), false, channel);
@@ -176,7 +176,8 @@ impl Receiver {
         let (layout, start) = (arrival.layout, arrival.alignment.start);
         let samples = (arrival.end_of(layout.symbols()) - start) as usize;
         spurs.cancel(input, start, samples);
-        let random = layout.offset_samples(layout.control().start)..layout.offset_samples(layout.payload().end);
+        let random =
+            layout.offset_samples(layout.control().start)..layout.offset_samples(layout.symbols() - layout.ports);
         fft.imbalance.learn(self.isa, input, start + random.start as u64, random.len());
         channel.gain = arrival.alignment.gain;
 

@@ -50,7 +50,7 @@ impl RobustDecoder {
     pub fn header(&mut self, grid: &Grid, heard: Heard, layout: Layout, network: u16) -> Result<Header, HeaderFault> {
         let mut header = Err(HeaderFault::Damaged);
         for is_blind in [false, true] {
-            self.decode(grid, heard, is_blind, (layout.header(), 1), (Header::BYTES, 0));
+            self.decode(grid, heard, is_blind, (layout, layout.header(), 1), (Header::BYTES, 0));
             header = Header::read(self.bytes.first_chunk().ok_or(HeaderFault::Damaged)?, network);
             if matches!(header, Ok(_) | Err(HeaderFault::AnotherVersion)) {
                 break;
@@ -65,7 +65,7 @@ impl RobustDecoder {
         let length = Some(ROBUST_CODING.bytes_that_fit(room / header.copies))
             .filter(|&length| length > CONTROL_OVERHEAD_BYTES)?;
         let end = [false, true].into_iter().find_map(|is_blind| {
-            let section = (layout.control(), header.control_bits);
+            let section = (*layout, layout.control(), header.control_bits);
             self.decode(grid, heard, is_blind, section, (length, header.scrambler_seed()));
             let end = 2 + usize::from(u16::from_le_bytes(*self.bytes.first_chunk()?));
             let (checked, rest) = self.bytes.split_at_checked(end)?;
@@ -80,14 +80,14 @@ impl RobustDecoder {
         grid: &Grid,
         Heard { spectrum, channel, hits }: Heard,
         is_blind: bool,
-        (symbols, bits): (Range<usize>, u8),
+        (layout, symbols, bits): (Layout, Range<usize>, u8),
         (length, seed): (usize, u8),
     ) {
         let mappings = &mut self.mappings[usize::from(channel.tx_antennas > 1)];
         mappings.set_antennas(grid, channel.tx_antennas);
         let mapping = mappings.of(bits);
         let (room, detection) = (mapping.coded_bits(symbols.len()), Detection::new(mapping.spatial(), &self.mimo));
-        let section = Section { spectrum, estimate: channel, hits, is_blind, mapping, detection, symbols };
+        let section = Section { spectrum, estimate: channel, hits, is_blind, mapping, detection, symbols, layout };
         self.equaliser.equalise(&section, &mut self.soft_bits);
         self.bytes.resize(length, 0);
         let llrs = self.soft_bits.combined_llrs(ROBUST_CODING.coded_bits(length), room);

@@ -3,4 +3,5 @@
 mod gain_steps;
 mod offsets;
 pub mod phase;
+mod pilot_channel;
 pub mod tracker;

@@ -83,7 +83,9 @@ impl OffsetFit {
         self.rates = vectorised!(self.isa, simd => {
             self.gather_pilots(simd, grid, spectrum);
             self.is_faint = layout.copies > 1 && self.group_if_faint(simd, grid, spectrum.antennas);
-            self.fit_rates(simd, grid, spectrum.antennas)
+            // Fading turns each pilot its own way within about half of the time from one midamble to the next.
+            let coherent_symbols = if layout.segments() > 1 { layout.symbols() / (2 * layout.segments()) } else { usize::MAX };
+            self.fit_rates(simd, grid, spectrum.antennas, coherent_symbols)
         });
         self.rates
     }
@@ -220,7 +222,7 @@ impl OffsetFit {
 
     /// Each lag is more exact than the last, which keeps its angles from wrapping.
     #[inline(always)]
-    fn fit_rates<S: Simd>(&self, simd: S, grid: &Grid, antennas: usize) -> Rates {
+    fn fit_rates<S: Simd>(&self, simd: S, grid: &Grid, antennas: usize, coherent_symbols: usize) -> Rates {
         let prior = Rates {
             common: 0.0,
             per_tone: self.clock.0 * self.clock_scale,
@@ -230,7 +232,8 @@ impl OffsetFit {
             return prior;
         }
         let step_symbols = if self.is_faint { GROUP_SYMBOLS } else { 1 };
-        let (mut rates, mut lag, longest) = (prior, 1, (2 * self.pilots.len() / 3).max(1));
+        let (mut rates, mut lag, longest) =
+            (prior, 1, (2 * self.pilots.len() / 3).min(coherent_symbols / step_symbols).max(1));
         loop {
             let mut products = Complexes::default();
             products.store(self.lag_products(simd, antennas, lag));

@@ -1,9 +1,10 @@
 //! The common phase error (CPE) of each symbol, from its pilots.
 //!
-//! Each pilot's channel is modelled as linear in time, and the CPE as a random walk. A symbol's phase is measured by
-//! maximum likelihood against that line, and a Kalman (Rauch-Tung-Striebel) smoother follows it. Symbols that a burst
+//! The CPE is modelled as a random walk. A symbol's phase is measured by maximum likelihood against the
+//! [`PilotChannel`], and a Kalman (Rauch-Tung-Striebel) smoother follows it. Symbols that a burst
 //! hit have a noise covariance of their own, so an interferer is nulled on the pilots whether it is steady or not.
 
+use super::pilot_channel::PilotChannel;
 use crate::base::lanes::{Column, Complex, Complexes, Matrices, Real, Reals};
 use crate::base::reused::Reused;
 use crate::base::simd::*;
@@ -13,11 +14,16 @@ use crate::phy::statistics::{median, quantile};
 
 /// The share of each symbol in the running reference that first unwraps the phase.
 const REFERENCE_GAIN: f32 = 0.125;
+/// Between midambles, the reference reaches back only this small a part of the way. Where that is under a symbol, fading turns
+/// the pilots faster than an oscillator does, and taking its phase out would leave a channel that is harder to interpolate.
+const REFERENCES_IN_SEGMENT: f32 = 16.0;
 /// Phase noise is measured over this many symbols, so that it stands out from the pilots' own noise.
 const WALK_LAG: usize = 4;
 const TRUSTED_VARIANCE: f32 = 0.02;
 /// With interference, the line, the noise and the phases each improve the next, so they are found this many times.
 const ROUNDS: usize = 3;
+/// A burst leaves each symbol a residual of its own, while what fading leaves is smooth in time.
+const LEAST_ABRUPT_SHARE: f32 = 0.3;
 
 #[derive(Clone, Default)]
 pub struct Symbol {
@@ -45,17 +51,11 @@ impl Symbol {
     }
 }
 
-#[derive(Default)]
 pub struct PhaseFit {
     pub antennas: usize,
     pub pilot_count: usize,
     pub symbols: Reused<Symbol>,
-    /// The pilots' channel at `centre_symbol`, and its change in each symbol.
-    centre: Column<Complexes>,
-    slope: Column<Complexes>,
-    centre_symbol: f32,
-    /// The weighted sum of squared times from the centre.
-    leverage: f32,
+    pub channel: PilotChannel,
     /// The inverse covariance of each pilot's noise, in quiet symbols and in those that were hit.
     pub precision: Box<[Matrices; 2]>,
     /// The variance of the phase's step from one symbol to the next.
@@ -69,9 +69,30 @@ pub struct PhaseFit {
 }
 
 impl PhaseFit {
+    /// With room for so many `symbols`.
+    pub fn new(antennas: usize, pilot_count: usize, symbols: usize) -> Self {
+        Self {
+            antennas,
+            pilot_count,
+            symbols: Reused::with_capacity(symbols),
+            channel: PilotChannel::new(symbols),
+            precision: Box::default(),
+            walk: 0.0,
+            diffusion: (0.0, 0.0),
+            hits: 0,
+            hit_covariance: Column::default(),
+            scratch: Vec::with_capacity(symbols),
+        }
+    }
+
     /// Takes each symbol's phase against a running mean of the pilots before it. `scales` make their noise equal.
     #[inline(always)]
     pub fn unwrap<S: Simd>(&mut self, simd: S, scales: &Column<Reals>) {
+        let segment_symbols = self.symbols.len() as f32 / (self.channel.unknowns() - 1) as f32;
+        let gain = REFERENCE_GAIN.max(f32::from(self.channel.is_curved()) * REFERENCES_IN_SEGMENT / segment_symbols);
+        if gain > 1.0 {
+            return;
+        }
         let mut reference = [Complex::zero(simd); MAX_ANTENNAS];
         for symbol in self.symbols.iter_mut() {
             let mut against = Complex::zero(simd);
@@ -82,7 +103,7 @@ impl PhaseFit {
             symbol.back = if size.is_normal() { against.total() / size } else { Complex32::ONE };
             for (antenna, (reference, scale)) in reference.iter_mut().zip(scales).enumerate().take(self.antennas) {
                 let weight = scale.load(simd) * scale.load(simd) * symbol.weight;
-                *reference = reference.scale(1.0 - REFERENCE_GAIN).add_scaled(symbol.steady(simd, antenna), weight);
+                *reference = reference.scale(1.0 - gain).add_scaled(symbol.steady(simd, antenna), weight);
             }
         }
     }
@@ -97,7 +118,14 @@ impl PhaseFit {
     pub fn follow<S: Simd>(&mut self, simd: S, scales: &Column<Reals>, is_whole: bool, learns_walk: bool) {
         self.hits = 0;
         for _ in 0..ROUNDS {
-            self.fit_line(simd);
+            let (symbols, weights) = (&*self.symbols, self.symbols.iter().map(|symbol| symbol.weight));
+            self.channel.fit(
+                simd,
+                self.antennas,
+                weights,
+                #[inline(always)]
+                |symbol, antenna| symbols[symbol].steady(simd, antenna),
+            );
             if is_whole {
                 self.find_hits(simd, scales);
             }
@@ -114,13 +142,8 @@ impl PhaseFit {
     }
 
     #[inline(always)]
-    pub fn line<S: Simd>(&self, simd: S, symbol: usize, antenna: usize) -> Complex<S> {
-        self.centre[antenna].load(simd).add_scaled(self.slope[antenna].load(simd), symbol as f32 - self.centre_symbol)
-    }
-
-    #[inline(always)]
     fn residual<S: Simd>(&self, simd: S, symbol: usize, antenna: usize) -> Complex<S> {
-        self.symbols[symbol].steady(simd, antenna) - self.line(simd, symbol, antenna)
+        self.symbols[symbol].steady(simd, antenna) - self.channel.at(simd, symbol, antenna)
     }
 
     /// Fills `room` with that of each antenna. The caller keeps the room, as clearing it would take longer than this.
@@ -130,24 +153,6 @@ impl PhaseFit {
             *residual = self.residual(simd, symbol, antenna);
         }
         &room[..self.antennas]
-    }
-
-    #[inline(always)]
-    fn fit_line<S: Simd>(&mut self, simd: S) {
-        let timed = || self.symbols.iter().zip(0u16..).map(|(symbol, time)| (symbol, f32::from(time)));
-        let weight = timed().map(|(symbol, _)| symbol.weight).sum::<f32>().max(1e-20);
-        let middle = timed().map(|(symbol, time)| symbol.weight * time).sum::<f32>() / weight;
-        let leverage = timed().map(|(symbol, time)| symbol.weight * (time - middle).powi(2)).sum::<f32>().max(1e-3);
-        for antenna in 0..self.antennas {
-            let (mut centre, mut slope) = (Complex::zero(simd), Complex::zero(simd));
-            for (symbol, time) in timed() {
-                let steady = symbol.steady(simd, antenna).scale(symbol.weight);
-                (centre, slope) = (centre + steady, slope.add_scaled(steady, time - middle));
-            }
-            self.centre[antenna].store(centre.scale(weight.recip()));
-            self.slope[antenna].store(slope.scale(leverage.recip()));
-        }
-        (self.centre_symbol, self.leverage) = (middle, leverage);
     }
 
     #[inline(always)]
@@ -163,18 +168,34 @@ impl PhaseFit {
         }
         let quiet = quantile(&mut self.scratch, 1.0 / 3.0);
         let limit = quiet * (1.0 + 10.0 / ((self.pilot_count * self.antennas) as f32).sqrt());
-        for symbol in self.symbols.iter_mut() {
-            symbol.is_hit = symbol.residual_energy > limit;
+        for index in 0..self.symbols.len() {
+            let energy = self.symbols[index].residual_energy;
+            let is_hit = energy > limit && self.abrupt_energy(simd, index, scales) > LEAST_ABRUPT_SHARE * energy;
+            let symbol = &mut self.symbols[index];
+            symbol.is_hit = is_hit;
             symbol.weight = if symbol.is_hit { quiet / symbol.residual_energy } else { 1.0 };
         }
         self.hits = self.symbols.iter().filter(|symbol| symbol.is_hit).count();
+    }
+
+    /// The energy by which a symbol's residual differs from its neighbours'.
+    #[inline(always)]
+    fn abrupt_energy<S: Simd>(&self, simd: S, index: usize, scales: &Column<Reals>) -> f32 {
+        let (last, mut energy) = (self.symbols.len() - 1, Real::splat(simd, 0.0));
+        let (before, after) = (index.abs_diff(1), last - last.abs_diff(index + 1));
+        for (antenna, scale) in scales.iter().enumerate().take(self.antennas) {
+            let around = self.residual(simd, before, antenna) + self.residual(simd, after, antenna);
+            energy += self.residual(simd, index, antenna).add_scaled(around, -0.5).scale(scale.load(simd)).norm_sqr();
+        }
+        energy.reduce_sum()
     }
 
     /// Finds the precisions, and says whether the noise of the quiet symbols is correlated between antennas.
     #[inline(always)]
     fn measure_noise<S: Simd>(&mut self, simd: S) -> bool {
         let (antennas, quiet_symbols) = (self.antennas, self.symbols.len() - self.hits);
-        let shares = [quiet_symbols.max(3) - 2, self.hits.max(1)].map(|count| (count as f32).recip());
+        let shares = [quiet_symbols.saturating_sub(self.channel.unknowns()).max(1), self.hits.max(1)]
+            .map(|count| (count as f32).recip());
         *self.precision = Default::default();
         let mut room = [Complex::zero(simd); MAX_ANTENNAS];
         for index in 0..self.symbols.len() {
@@ -215,7 +236,7 @@ impl PhaseFit {
         for index in 0..self.symbols.len() {
             (0..antennas).for_each(
                 #[inline(always)]
-                |antenna| line[antenna] = self.line(simd, index, antenna),
+                |antenna| line[antenna] = self.channel.at(simd, index, antenna),
             );
             let symbol = &self.symbols[index];
             let precision = &self.precision[usize::from(symbol.is_hit)];
@@ -278,13 +299,14 @@ impl PhaseFit {
         symbols.iter_mut().for_each(|symbol| symbol.back = Complex32::cis(-symbol.phase));
     }
 
-    /// The power of the pilots' change in one symbol over their own, noise apart, and the standard error of that.
+    /// With no midambles, the power of the pilots' change in one symbol over their own, noise apart, and the standard error of that.
     #[inline(always)]
     pub fn motion<S: Simd>(&self, simd: S) -> (f32, f32) {
         let energy = |values: &Column<Complexes>| {
             matrix::quadratic(simd, &self.precision[0], &matrix::load(simd, &values[..self.antennas])[..self.antennas])
         };
-        let (power, terms) = (energy(&self.centre).max(1e-3), (self.pilot_count * self.antennas) as f32);
-        ((energy(&self.slope) - terms / self.leverage) / power, terms.sqrt() / (self.leverage * power))
+        let PilotChannel { centre, slope, leverage, .. } = &self.channel;
+        let (power, terms) = (energy(centre).max(1e-3), (self.pilot_count * self.antennas) as f32);
+        ((energy(slope) - terms / leverage) / power, terms.sqrt() / (leverage * power))
     }
 }

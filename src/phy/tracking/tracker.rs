@@ -5,7 +5,6 @@ use super::offsets::{OffsetFit, Rates};
 use super::phase::PhaseFit;
 use crate::base::Complex32;
 use crate::base::lanes::{Complex, Complexes, Reals};
-use crate::base::reused::Reused;
 use crate::base::simd::*;
 use crate::phy::fft::Spectrum;
 use crate::phy::frame::Layout;
@@ -22,9 +21,7 @@ pub struct Tracker {
 
 impl Tracker {
     pub fn new(settings: &Settings, grid: &Grid) -> Self {
-        let (mut phases, symbols) = (PhaseFit::default(), settings.usual_symbols());
-        (phases.antennas, phases.pilot_count) = (settings.rx_antennas, grid.profile.pilot_tones().len());
-        (phases.symbols, phases.scratch) = (Reused::with_capacity(symbols), Vec::with_capacity(symbols));
+        let phases = PhaseFit::new(settings.rx_antennas, grid.profile.pilot_tones().len(), settings.usual_symbols());
         let turns = vec![Default::default(); grid.bins.len()];
         Self { isa: settings.isa, offsets: OffsetFit::new(settings), phases, turns }
     }
@@ -32,6 +29,7 @@ impl Tracker {
     /// Corrects every symbol of `spectrum`, of which there are at least two. The frame `is_whole` if it came to its end.
     pub fn correct(&mut self, grid: &Grid, spectrum: &mut Spectrum, layout: Layout, is_whole: bool) {
         let rates = self.offsets.fit(grid, spectrum, layout);
+        self.phases.channel.begin(is_whole.then_some(layout));
         self.follow(grid, spectrum, Some(rates), is_whole);
     }
 

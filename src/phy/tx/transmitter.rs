@@ -3,7 +3,7 @@
 use super::ifft::Modulator;
 use super::mapper;
 use crate::base::{Samples, from_db};
-use crate::coding::{Coding, Encoder, scramble};
+use crate::coding::{Coding, Encoder, TransportBlock, scramble};
 use crate::loading::Loading;
 use crate::phy::correction::Predistorter;
 use crate::phy::frame::grid::Side;
@@ -17,18 +17,24 @@ pub struct Transmitter {
     preamble: Samples,
     robust: RobustMappings,
     payload: Mapping,
+    redundancy: Mapping,
+    /// The next frame's payload as its code takes it, and the symbols that this fills.
+    message: Vec<u8>,
+    message_symbols: usize,
     sections: Sections,
     bytes: Vec<u8>,
     predistorter: Option<Predistorter>,
 }
 
-/// Scrambles, codes and modulates the parts of a frame that carry bytes.
+/// Codes and modulates the parts of a frame that carry bytes.
 struct Sections {
     modulator: Modulator,
     encoder: Encoder,
     shaper: Shaper,
     coded: Vec<u8>,
     wrapped: Vec<u8>,
+    /// Once the frame's body has begun: its layout, its next symbol, and its next group of trainings.
+    body: Option<(Layout, usize, usize)>,
 }
 
 impl Transmitter {
@@ -39,9 +45,13 @@ impl Transmitter {
             preamble: preamble::waveform(&settings.profile, settings.tx_antennas, settings.transmit_power() as f32),
             robust: RobustMappings::new(&modulator.grid, settings.tx_antennas),
             payload: Mapping::robust(&modulator.grid, settings.tx_antennas, 2),
+            redundancy: Mapping::robust(&modulator.grid, settings.tx_antennas, 2),
+            message: Vec::with_capacity(settings.usual_coded_bits() / 8),
+            message_symbols: 0,
             sections: Sections {
+                body: None,
                 encoder: Encoder::new(settings.isa),
-                shaper: Shaper::new(settings.isa, settings.usual_coded_bits()),
+                shaper: Shaper::new(settings.isa),
                 coded: vec![1; settings.usual_coded_bits()],
                 wrapped: Vec::with_capacity(settings.usual_coded_bits()),
                 modulator,
@@ -89,8 +99,32 @@ impl Transmitter {
         Header::round_control_symbols(self.robust.of(bits).symbols_for(copies * ROBUST_CODING.coded_bits(bytes)))
     }
 
-    /// Appends a frame to `out`. The header counts the symbols for `control`, and those that `payload` fills.
-    pub fn send(&mut self, header: &Header, control: &[u8], payload: &mut [u8], out: &mut Samples) {
+    /// The symbols that so many bits of redundancy take.
+    pub fn redundancy_symbols(&self, bits: usize) -> usize {
+        self.payload.symbols_for(bits)
+    }
+
+    /// The bits of redundancy that so many symbols hold.
+    pub fn redundancy_bits(&self, symbols: usize) -> usize {
+        if self.loading().spatial.rules().joint.is_some() { 0 } else { self.payload.coded_bits(symbols) }
+    }
+
+    /// Takes the `payload` that fills so many `symbols` of the next frame. With LDPC, gives its transport block and message.
+    pub fn load(&mut self, header: &Header, symbols: usize, payload: &mut [u8]) -> Option<(TransportBlock, &[u8])> {
+        scramble(header.scrambler_seed(), payload);
+        if self.loading().is_shaped {
+            let block = self.payload.shaped_block(symbols);
+            self.message.resize(block.matched_bytes(), 0);
+            block.match_payload(self.sections.modulator.isa, payload, &mut self.message);
+        } else {
+            payload.clone_into(&mut self.message);
+        }
+        self.message_symbols = symbols;
+        Some((self.payload.transport_block(header.coding, symbols, header.scrambler_seed())?, &self.message))
+    }
+
+    /// Appends a frame to `out`. The header counts the symbols for `control`, for the bits of `redundancy`, and those that were loaded.
+    pub fn send(&mut self, header: &Header, control: &[u8], redundancy: &[u8], out: &mut Samples) {
         let Self { sections, bytes, .. } = self;
         let layout = Layout::of(&sections.modulator.grid.profile, header);
         let (opening, start) = (Layout::bare(&sections.modulator.grid.profile, 1), out.len());
@@ -104,7 +138,8 @@ impl Transmitter {
         for _ in 0..copies {
             sections.modulator.send_training(0, Side::Opening, out);
             header.write(bytes);
-            sections.send(self.robust.of(1), (ROBUST_CODING, 0), bytes, opening.header().len(), out);
+            scramble(0, bytes);
+            sections.send(self.robust.of(1), ROBUST_CODING, bytes, opening.header().len(), out);
         }
         let begins_again = layout.header().is_empty();
         if begins_again {
@@ -114,6 +149,7 @@ impl Transmitter {
         (usize::from(!begins_again)..layout.ports)
             .for_each(|port| sections.modulator.send_training(port, Side::Opening, out));
 
+        sections.body = Some((layout, layout.control().start, 1));
         if layout.control_symbols > 0 {
             let mapping = self.robust.of(header.control_bits);
             bytes.clear();
@@ -121,10 +157,16 @@ impl Transmitter {
             bytes.extend(control);
             bytes.extend(crc32fast::hash(bytes).to_le_bytes());
             bytes.resize(ROBUST_CODING.bytes_that_fit(mapping.coded_bits(layout.control_symbols) / copies), 0);
-            sections.send(mapping, (ROBUST_CODING, header.scrambler_seed()), bytes, layout.control_symbols, out);
+            scramble(header.scrambler_seed(), bytes);
+            sections.send(mapping, ROBUST_CODING, bytes, layout.control_symbols, out);
         }
-        sections.send(&self.payload, (header.coding, header.scrambler_seed()), payload, layout.payload_symbols, out);
-        (0..layout.ports).for_each(|port| sections.modulator.send_training(port, Side::Closing, out));
+        if !redundancy.is_empty() {
+            self.redundancy.set_for_redundancy(&sections.modulator.grid, &self.payload.loading);
+            sections.send_coded(&self.redundancy, redundancy, out);
+        }
+        sections.send(&self.payload, header.coding, &self.message, self.message_symbols, out);
+        sections.body = None;
+        (0..layout.ports).for_each(|port| sections.modulator.send_training(port, layout.points(Side::Closing), out));
         sections.modulator.flush(out);
         if self.payload.loading.drive_backoff_db > 0 {
             let gain = from_db(-f64::from(self.payload.loading.drive_backoff_db)).sqrt() as f32;
@@ -137,26 +179,38 @@ impl Transmitter {
 }
 
 impl Sections {
-    /// Unless they are shaped, coded bits repeat from the start to fill the last symbol. `bytes` are left scrambled.
-    fn send(
-        &mut self,
-        mapping: &Mapping,
-        (coding, seed): (Coding, u8),
-        bytes: &mut [u8],
-        symbols: usize,
-        out: &mut Samples,
-    ) {
-        let (used, room) = (coding.coded_bits(bytes.len()), mapping.coded_bits(symbols));
-        if self.coded.len() < room + SLACK_BYTES {
-            self.coded.resize(room + SLACK_BYTES, 0);
-        }
-        scramble(seed, bytes);
+    fn send(&mut self, mapping: &Mapping, coding: Coding, message: &[u8], symbols: usize, out: &mut Samples) {
+        let (used, room) = (coding.coded_bits(message.len()), self.make_room(mapping, symbols));
         if mapping.loading.is_shaped {
-            self.shaper.encode(mapping, symbols, bytes, &mut self.encoder, &mut self.coded);
+            self.shaper.encode(mapping, symbols, message, &mut self.encoder, &mut self.coded);
         } else {
-            self.encoder.encode(coding, bytes, &mut self.coded[..used]);
-            (used..room).for_each(|bit| self.coded[bit] = self.coded[bit - used]);
+            self.encoder.encode(coding, message, &mut self.coded[..used]);
+            self.repeat(used, room);
         }
+        self.modulate(mapping, symbols, out);
+    }
+
+    fn send_coded(&mut self, mapping: &Mapping, bits: &[u8], out: &mut Samples) {
+        let symbols = mapping.symbols_for(bits.len());
+        let room = self.make_room(mapping, symbols);
+        self.coded[..bits.len()].copy_from_slice(bits);
+        self.repeat(bits.len(), room);
+        self.modulate(mapping, symbols, out);
+    }
+
+    /// Gives the coded bits that so many `symbols` hold.
+    fn make_room(&mut self, mapping: &Mapping, symbols: usize) -> usize {
+        let room = mapping.coded_bits(symbols);
+        self.coded.resize(self.coded.len().max(room + SLACK_BYTES), 0);
+        room
+    }
+
+    /// Unless they are shaped, coded bits repeat from the start to fill the last symbol.
+    fn repeat(&mut self, used: usize, room: usize) {
+        (used..room).for_each(|bit| self.coded[bit] = self.coded[bit - used]);
+    }
+
+    fn modulate(&mut self, mapping: &Mapping, symbols: usize, out: &mut Samples) {
         mapper::undo_interleaver(mapping, symbols, &mut self.coded, &mut self.wrapped);
         if mapping.is_spread_in_time() {
             self.wrapped.resize(self.coded.len(), 0);
@@ -167,6 +221,13 @@ impl Sections {
         }
         let (isa, slots) = (self.modulator.isa, mapping.stride.0);
         for stride in 0..symbols / slots {
+            if let Some((layout, symbol, group)) = &mut self.body {
+                while *group < layout.segments() && layout.cut(*group) <= *symbol {
+                    (0..layout.ports).for_each(|port| self.modulator.send_training(port, Side::of_group(*group), out));
+                    *group += 1;
+                }
+                *symbol += slots;
+            }
             let coded = (&self.coded[..], mapping.cursors(symbols, stride));
             self.modulator.send(slots, out, |_, tones| mapper::map(isa, mapping, coded, tones));
         }

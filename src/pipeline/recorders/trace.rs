@@ -125,7 +125,7 @@ mod tests {
         let mut recorder = TraceRecorder::create(&folder.path().join("room.npy"), &phy).unwrap();
         let mut channel = phy::Measurement::new(&phy).channel;
         channel.tx_antennas = 2;
-        channel.motion = Some(phy::Motion { span_symbols: 9.0, relative_change: 0.0, standard_error: 0.0, drift: 0.0 });
+        channel.motion = Some(phy::Motion { span_symbols: 9.0, relative_change: 0.0, standard_error: 0.0 });
         (0..12_000).for_each(|frame| recorder.offer(frame * 40_000, &channel));
         assert_eq!(recorder.gains.capacity(), MOST_GAINS);
         assert_eq!(recorder.gains.len(), recorder.time_s.len() * 4 * phy.profile.data_tones().len());

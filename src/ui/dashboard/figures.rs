@@ -18,6 +18,10 @@ pub fn draw_link(frame: &mut Frame, area: Rect, history: &History) {
         ("sent", scaled(recent.acknowledged_bits_per_second(), "b/s")),
         ("loaded", fixed(recent.bits_per_symbol(), 0, "b/sym")),
         ("lost", percent(recent.share_lost(), 2)),
+        (
+            "short/tries",
+            format!("{}/{}", percent(recent.share_needing_redundancy(), 0), fixed(recent.mean_tries(), 1, "")),
+        ),
         ("dropped", Interval::whole(&history.now).datagrams_dropped().to_string()),
         ("feedback", fixed(recent.feedback_bits_per_frame(), 0, "bits")),
         ("its age", fixed(recent.measured(|now| now.feedback_age_s).map(|age| 1e3 * age), 1, "ms")),

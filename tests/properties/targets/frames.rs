@@ -19,9 +19,9 @@ pub fn examples() -> Vec<Vec<u8>> {
 fn any_header(choices: &mut Choices) -> Header {
     // Long frames are slow, so they are rare.
     let (control_size, payload_size) = if choices.below(16) == 1 { (10, 11) } else { (3, 5) };
-    let form = choices.below(6);
+    let (form, version) = (choices.below(6), Header::VERSION - choices.below(6).saturating_sub(3) as u8);
     Header {
-        version: Header::VERSION - u8::from(choices.below(4) == 1),
+        version,
         network: 0,
         tx_antennas: 1 + choices.below(4),
         station: u8::from(choices.below(8) == 1),
@@ -35,6 +35,7 @@ fn any_header(choices: &mut Choices) -> Header {
         control_symbols: Header::round_control_symbols(choices.any_size(control_size)),
         payload_symbols: choices.any_size(payload_size),
         prefix: choices.below(Loading::PREFIXES.into()) as u8,
+        training_spacing: if version < 3 { 0 } else { Loading::TRAINING_SPACINGS[choices.below(16)] },
     }
 }
 
@@ -47,7 +48,8 @@ fn forge(choices: &mut Choices, Flowgraph { phy, channel, .. }: &Flowgraph, head
     payload.resize(transmitter.payload_bytes(header.payload_symbols), 0);
     let control_bytes = choices.any_size(4);
     let (mut sent, mut heard) = (Samples::new(phy.tx_antennas, 0), Samples::new(phy.rx_antennas, 0));
-    transmitter.send(header, choices.bytes(control_bytes), &mut payload, &mut sent);
+    transmitter.load(header, header.payload_symbols, &mut payload);
+    transmitter.send(header, choices.bytes(control_bytes), &[], &mut sent);
     sent.push_silence(64);
     Emulator::new(channel, (&phy).into(), 1).unwrap().apply(&sent, &mut heard);
     heard

@@ -1,0 +1,177 @@
+//! The one outer loop, which corrects the fading model's bias and so sets the margin.
+//!
+//! Every frame shows how far its slack fell short of the plan, whether or not it loses a packet. That error is learnt in units of the
+//! spread that the model foresaw, so a change of Doppler takes effect at once. An integrator (OLLA) then covers all that the estimate cannot
+//! show, by moving the margin until as many first tries fail as were planned to.
+
+use super::objective::{self, Risk};
+use crate::coding::{Code, CodeRate, Coding};
+use crate::link::settings::Design;
+use crate::loading::{Loading, Threshold};
+use crate::phy::Estimator;
+
+/// The error's mean and variance follow about this many frames, which is a second or two. The first guess counts for a tenth of them.
+const MEMORY_FRAMES: f32 = 64.0;
+/// A codeword averages over tones and layers, and its deviation measures a quarter of a cell's in the indoor channel.
+const FIRST_DEVIATION: f32 = 0.25;
+/// With no fading at all, errors are counted in this unit.
+const LEAST_UNIT_DB: f32 = 1.0;
+/// A surprise counts for no more than so many deviations, so that one step of the channel is soon forgotten.
+const MOST_DEVIATIONS: f32 = 4.0;
+/// The measured slack of a frame itself scatters by this much, which widens the steepest waterfall.
+const LEAST_WATERFALL_DB: f32 = 0.15;
+/// The integrator's step, in units, for a frame that was lost against all odds.
+const STEP: f32 = 0.4;
+/// A target that this much more margin does not meet is out of reach, and is not tried again for so many frames.
+const MOST_OFFSET_DB: f32 = 8.0;
+const RETRY_FRAMES: u32 = 256;
+/// What a loading was measured to lose by fitting the noise of plain LS.
+const LS_OFFSET_DB: f32 = 1.5;
+/// At its very threshold LDPC takes half as long again to decode, for half a percent more goodput. So where that time may limit the
+/// link, each payload bit on a tone beyond the first figure is given the second as margin, up to the third.
+const DECODING_MARGIN: (f32, f32, f32) = (6.5, 0.05, 0.25);
+
+/// What became of a frame's payload.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Outcome {
+    pub is_loading_known: bool,
+    /// Whether it could be told how much of the payload was redundancy.
+    pub is_plan_known: bool,
+    /// Its own packets, and those of earlier frames that its redundancy brought.
+    pub intact: u32,
+    pub damaged: u32,
+    pub recovered: u32,
+    /// The share of recent failures that HARQ had room for.
+    pub kept_share: f32,
+}
+
+/// What was expected of a loading.
+#[derive(Clone, Copy, Debug)]
+pub struct Plan {
+    pub slack_db: f32,
+    /// The deviation of each cell's SINR that the model foresaw.
+    pub spread_db: f32,
+    pub risk: Risk,
+}
+
+pub struct OuterLoop {
+    /// The deviations of margin that the error target needs, if there is one.
+    target_deviations: Option<f32>,
+    /// The width of the code's waterfall, and how far under the thresholds its middle lies.
+    waterfall_db: f32,
+    threshold_db: f32,
+    first_offset_db: f32,
+    pub harq_share: f32,
+    learnt: Learnt,
+}
+
+#[derive(Clone, Copy)]
+struct Learnt {
+    frames: f32,
+    mean: f32,
+    variance: f32,
+    offset_db: f32,
+    frames_until_retry: u32,
+}
+
+const UNLEARNT: Learnt = Learnt {
+    frames: 0.1 * MEMORY_FRAMES,
+    mean: 0.0,
+    variance: FIRST_DEVIATION * FIRST_DEVIATION,
+    offset_db: 0.0,
+    frames_until_retry: 0,
+};
+
+fn unit_db(spread_db: f32) -> f32 {
+    spread_db.hypot(LEAST_UNIT_DB)
+}
+
+impl OuterLoop {
+    /// For thresholds at which a share `per` of packets is lost. If that `is_target`, the link holds it.
+    pub fn new(design: Design, per: f32, is_target: bool) -> Self {
+        let joint = design.mimo.scheme.and_then(|scheme| scheme.rules().joint.as_ref());
+        let typical = Threshold::of(Coding { code: design.link.code, rate: CodeRate::ThreeQuarters }.into(), 6);
+        // Near a loss of 1%, a decade is one deviation.
+        let (waterfall_db, deviations) =
+            (LEAST_WATERFALL_DB.max(typical.db_per_decade as f32), objective::deviations_for(per));
+        Self {
+            target_deviations: is_target.then_some(deviations),
+            waterfall_db,
+            threshold_db: deviations * waterfall_db,
+            first_offset_db: joint.map_or(0.0, |joint| joint.first_margin_db)
+                + f32::from(design.phy.estimator == Estimator::Ls) * LS_OFFSET_DB,
+            harq_share: 0.0,
+            learnt: UNLEARNT,
+        }
+    }
+
+    pub fn forget(&mut self) {
+        self.learnt = UNLEARNT;
+    }
+
+    /// For a loading like `last`, whose cells the model foresees to within `spread_db`.
+    pub fn risk(&self, spread_db: f32, last: &Loading) -> Risk {
+        let Learnt { frames, mean, variance, offset_db, .. } = self.learnt;
+        // Few frames may have missed the worst, as Student's t allows for. Only a target minds that.
+        let doubt = 1.0 + f32::from(self.target_deviations.is_some()) * 0.5 / (1.0 + (frames / MEMORY_FRAMES).powi(2));
+        Risk {
+            middle_db: mean * unit_db(spread_db) + self.first_offset_db + offset_db - self.threshold_db,
+            deviation_db: (doubt * variance.sqrt() * unit_db(spread_db)).hypot(self.waterfall_db),
+            cost_per_db: objective::cost_per_db(last),
+            harq_share: self.harq_share,
+        }
+    }
+
+    /// The margin for a loading like `last`, and whether it gives up a target that needs more than `most_db`.
+    pub fn margin_db(&self, risk: Risk, last: &Loading, most_db: f32) -> (f32, bool) {
+        let for_target = self.target_deviations.map(|deviations| risk.middle_db + deviations * risk.deviation_db);
+        let (margin_db, is_given_up) = match for_target {
+            Some(db) if db <= most_db && self.learnt.frames_until_retry == 0 => (db, false),
+            Some(_) if self.learnt.frames_until_retry == 0 => (most_db.max(risk.best_margin_db()), true),
+            _ => (risk.best_margin_db(), for_target.is_some()),
+        };
+        // A link that is asked to lose many packets could not with this margin, and one whose slack is unsure gains no time by it.
+        if last.coding.code != Code::Ldpc
+            || self.target_deviations.is_some_and(|deviations| deviations < objective::deviations_for(0.01))
+        {
+            return (margin_db, is_given_up);
+        }
+        let (easy_bits, db_per_bit, most_db) = DECODING_MARGIN;
+        let bits_per_tone = last.payload_bits_per_symbol() as f32 / (last.bits.len() / last.spatial.layers) as f32;
+        let unsure_db = MOST_DEVIATIONS * (risk.deviation_db - 2.0 * self.waterfall_db).max(0.0);
+        (margin_db.max((db_per_bit * (bits_per_tone - easy_bits)).clamp(0.0, most_db) - unsure_db), is_given_up)
+    }
+
+    /// Learns from a loading that turned out to have `slack_db`. Says whether that was within reason.
+    pub fn learn_slack(&mut self, plan: Plan, slack_db: f32) -> bool {
+        let Learnt { frames, mean, variance, .. } = &mut self.learnt;
+        let surprise = (plan.slack_db - slack_db) / unit_db(plan.spread_db) - *mean;
+        let limit = MOST_DEVIATIONS * variance.sqrt().max(FIRST_DEVIATION);
+        let (bounded, weight) = (surprise.clamp(-limit, limit), frames.min(MEMORY_FRAMES).recip());
+        (*mean, *variance, *frames) =
+            (*mean + weight * bounded, *variance + weight * (bounded * bounded - *variance), *frames + 1.0);
+        surprise < 2.0 * limit
+    }
+
+    /// Learns from a frame that lost the share `lost` of its packets.
+    pub fn learn_losses(&mut self, Plan { slack_db, spread_db, risk }: Plan, lost: f32) {
+        let Learnt { offset_db, frames_until_retry, .. } = &mut self.learnt;
+        let holds_target = self.target_deviations.is_some() && *frames_until_retry == 0;
+        // Some losses are not cured by margin. So with no target, margin leaks away until it costs about what the excess losses do.
+        let cost_of_loss = 1.0 - risk.harq_share * crate::base::knob("HL", 0.9);
+        let leak = if holds_target { 0.0 } else { 0.5 * *offset_db * risk.cost_per_db / cost_of_loss };
+        *offset_db += (STEP * unit_db(spread_db)).min(1.0 / (1.0 + leak.abs())) * (lost - risk.loss(slack_db) - leak);
+        *frames_until_retry = frames_until_retry.saturating_sub(1);
+        if holds_target && *offset_db > MOST_OFFSET_DB * unit_db(spread_db).sqrt() {
+            (*offset_db, *frames_until_retry) = (0.0, RETRY_FRAMES);
+        }
+    }
+
+    /// With no loading to learn from, a margin that leaves room for none must not last.
+    pub fn relax(&mut self) {
+        let Learnt { mean, variance, offset_db, .. } = &mut self.learnt;
+        for (value, first) in [(mean, 0.0), (variance, UNLEARNT.variance), (offset_db, 0.0)] {
+            *value += (first - *value) / MEMORY_FRAMES;
+        }
+    }
+}

@@ -1,0 +1,231 @@
+//! The receiving half: keeps the codewords that failed, asks for what each lacks, and decodes them again.
+
+use std::collections::VecDeque;
+
+use super::increment::{Increment, Increments, MAX_BLOCKS, MAX_CODEWORDS};
+use crate::base::simd::Isa;
+use crate::coding::{Decoder, FirstTry, SoftCodeword, TransportBlock, equivocation};
+use crate::phy::{self, Header};
+
+/// They take at most 41 kB each, and seldom half of that. This many last 0.3 s at 5 MS/s.
+const MAX_SOFT_CODEWORDS: usize = 1024;
+/// A block is left to ARQ after so many rounds, or so many frames. A frame's number comes round after four times as many.
+const MAX_ROUNDS: u8 = 8;
+const MAX_FRAMES_AGO: u16 = 1 << (Header::FRAME_NUMBER_BITS - 2);
+/// So much more than it lacks takes a codeword down its waterfall, and halves the iterations.
+const SPARE_COLUMNS: f32 = 0.25;
+/// The step by which one surprise corrects the belief in the LLRs, and the weight of each round in their mean information.
+const BELIEF_STEP: f32 = 0.002;
+const ROUND_WEIGHT: f32 = 0.125;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct HarqCounts {
+    /// LDPC codewords at their first try, and those of them that needed more redundancy than their own frame had.
+    pub codewords: u64,
+    pub short: u64,
+    /// The later frames that brought a codeword redundancy, summed over codewords.
+    pub later_tries: u64,
+}
+
+/// A transport block of which some codewords have not been decoded.
+pub struct Pending {
+    pub header: Header,
+    block: TransportBlock,
+    message: Vec<u8>,
+    /// For each slot of its payload, whether its packet has yet to be taken.
+    pub missing: Vec<bool>,
+    /// Each codeword that is waited for, after its index.
+    codewords: Vec<(usize, SoftCodeword)>,
+    round: u8,
+    /// Whether a codeword has been decoded since its packets were last looked at.
+    has_grown: bool,
+}
+
+pub struct Combiner {
+    isa: Isa,
+    decoder: Decoder,
+    /// The oldest first.
+    blocks: VecDeque<Pending>,
+    spare_blocks: Vec<Pending>,
+    spare_codewords: Vec<SoftCodeword>,
+    /// The real equivocation over what the LLRs show, as the decoder's results bear out.
+    true_share: f32,
+    /// What a bit of redundancy has lately brought.
+    information_per_bit: f32,
+    /// The share of recent failures that there was room to keep.
+    pub kept_share: f32,
+    pub counts: HarqCounts,
+}
+
+impl Combiner {
+    pub fn new(phy: &phy::Settings, blank: Header) -> Self {
+        let pending = |_| Pending {
+            header: blank,
+            block: TransportBlock::plain(blank.coding.rate, 0, 0),
+            message: Vec::with_capacity(phy.usual_coded_bits() / 8),
+            missing: Vec::with_capacity(phy.usual_coded_bits() / 8 / 64 + 1),
+            codewords: Vec::with_capacity(MAX_CODEWORDS),
+            round: 0,
+            has_grown: false,
+        };
+        let mut combiner = Self {
+            isa: phy.isa,
+            decoder: Decoder::new(phy.isa),
+            blocks: VecDeque::with_capacity(MAX_BLOCKS),
+            spare_blocks: (0..MAX_BLOCKS).map(pending).collect(),
+            spare_codewords: (0..MAX_SOFT_CODEWORDS).map(|_| SoftCodeword::with_room()).collect(),
+            true_share: 0.0,
+            information_per_bit: 0.0,
+            kept_share: 0.0,
+            counts: HarqCounts::default(),
+        };
+        combiner.forget();
+        combiner
+    }
+
+    /// Starts afresh for another far end.
+    pub fn forget(&mut self) {
+        while let Some(pending) = self.blocks.pop_front() {
+            self.release(pending);
+        }
+        (self.true_share, self.information_per_bit, self.kept_share) = (1.0, 0.7, 1.0);
+    }
+
+    fn release(&mut self, mut pending: Pending) {
+        self.spare_codewords.extend(pending.codewords.drain(..).map(|(_, soft)| soft));
+        self.spare_blocks.push(pending);
+    }
+
+    /// Takes a frame: keeps what its `first` try left, and adds the redundancy that its `plan` lists and `llrs` hold.
+    pub fn take(&mut self, header: Header, first: &FirstTry, plan: &Increments, mut llrs: &[i8]) {
+        if crate::base::knob("DBG", 0.0) > 1.0 && header.station == 0 {
+            eprintln!(
+                "   short {:?} true {:.2} info {:.2}",
+                first.failures.iter().map(|it| (it.shortfall.columns(1.0) * 10.0).round() / 10.0).collect::<Vec<_>>(),
+                self.true_share,
+                self.information_per_bit
+            );
+        } // KNOB
+        let is_kept = self.keep(header, first);
+        for increment in plan.iter() {
+            let Some(llrs) = llrs.split_off(..increment.bits as usize) else { break };
+            let is_named = |pending: &Pending| pending.frames_before(header) == Some(increment.frames_ago);
+            if let Some(index) = self.blocks.iter().position(is_named) {
+                self.add(index, increment, llrs);
+            }
+        }
+        let short = self.blocks.back().filter(|_| is_kept).map_or(first.failures.len(), |own| own.codewords.len());
+        self.counts.codewords += first.block.map_or(0, |block| block.codewords().len() as u64);
+        self.counts.short += short as u64;
+    }
+
+    /// Says whether it did. A block is kept with all of its failures or not at all.
+    fn keep(&mut self, header: Header, first: &FirstTry) -> bool {
+        let Some(block) = first.block.filter(|_| !first.failures.is_empty()) else { return false };
+        let has_room = block.codewords().len() <= MAX_CODEWORDS && first.failures.len() <= self.spare_codewords.len();
+        let pending = self.spare_blocks.pop_if(|_| has_room);
+        self.kept_share += ROUND_WEIGHT * (f32::from(pending.is_some()) - self.kept_share);
+        let Some(mut pending) = pending else { return false };
+        (pending.header, pending.block, pending.round, pending.has_grown) = (header, block, 0, false);
+        pending.message.clone_from(&first.message);
+        pending.missing.clear();
+        for failure in &first.failures {
+            pending.codewords.extend(self.spare_codewords.pop().map(|mut soft| {
+                soft.begin(first.llrs_of(failure), failure.shortfall);
+                (failure.index, soft)
+            }));
+        }
+        self.blocks.push_back(pending);
+        true
+    }
+
+    fn add(&mut self, index: usize, Increment { frames_ago, round, columns, .. }: &Increment, mut llrs: &[i8]) {
+        let pending = &mut self.blocks[index];
+        let sizes =
+            || pending.block.codewords().zip(columns).map(|(codeword, &columns)| codeword.redundancy_bits(columns));
+        if *round != pending.round
+            || columns.len() != pending.block.codewords().len()
+            || sizes().sum::<usize>() != llrs.len()
+        {
+            return self.spare_codewords.extend(pending.codewords.drain(..).map(|(_, soft)| soft));
+        }
+        let information = 1.0 - self.true_share * equivocation(self.isa, llrs) / llrs.len().max(1) as f32;
+        self.information_per_bit += ROUND_WEIGHT * (information - self.information_per_bit);
+        pending.round += 1;
+        for (index, (codeword, &columns)) in pending.block.codewords().zip(columns).enumerate().filter(|it| *it.1.1 > 0)
+        {
+            let llrs = llrs.split_off(..codeword.redundancy_bits(columns)).unwrap_or_default();
+            let Ok(place) = pending.codewords.binary_search_by_key(&index, |(index, _)| *index) else { continue };
+            let soft = &mut pending.codewords[place].1;
+            soft.add(&self.decoder, &codeword, columns, llrs);
+            self.counts.later_tries += u64::from(*frames_ago > 0);
+            if soft.shortfall.is_hopeless() {
+                continue;
+            }
+            let is_decoded = soft.decode(&mut self.decoder, &codeword, &mut pending.message);
+            if is_decoded == (soft.shortfall.columns(self.true_share) > 0.0) {
+                self.true_share =
+                    (self.true_share + if is_decoded { -BELIEF_STEP } else { BELIEF_STEP }).clamp(0.8, 1.5);
+            }
+            if is_decoded {
+                self.spare_codewords.push(pending.codewords.remove(place).1);
+                pending.has_grown = true;
+            }
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.blocks.len()
+    }
+
+    /// Takes out the oldest block, to be [put back](Self::put_back). If more of it has been decoded, says so and writes its `payload`.
+    pub fn take_oldest(&mut self, payload: &mut Vec<u8>) -> Option<(Pending, bool)> {
+        let mut pending = self.blocks.pop_front()?;
+        let has_grown = std::mem::take(&mut pending.has_grown);
+        if has_grown {
+            pending.block.unpack(self.isa, &pending.message, payload);
+        }
+        Some((pending, has_grown))
+    }
+
+    /// Keeps it as the newest, if it is still worth waiting for after the frame with this `header`.
+    pub fn put_back(&mut self, pending: Pending, header: Header) {
+        let is_recent = pending.frames_before(header).is_some_and(|frames| frames < MAX_FRAMES_AGO);
+        match is_recent
+            && pending.round < MAX_ROUNDS
+            && !pending.codewords.is_empty()
+            && pending.missing.contains(&true)
+        {
+            true => self.blocks.push_back(pending),
+            false => self.release(pending),
+        }
+    }
+
+    /// Replaces `requests` with what a report on the frame with this `header` asks for.
+    pub fn request(&self, header: Header, requests: &mut Increments) {
+        // In a deep fade a bit brings next to nothing, but the next loading will have smaller constellations.
+        let information_per_bit = self.information_per_bit.max(0.25);
+        requests.clear();
+        requests.extend(self.blocks.iter().filter_map(|pending| {
+            let mut waiting = pending.codewords.iter().peekable();
+            let columns = pending.block.codewords().enumerate().map(|(index, codeword)| {
+                waiting.next_if(|it| it.0 == index).map_or(0, |(_, soft)| {
+                    // One that failed with enough to go on has LLRs that mislead, so it gets more with each round.
+                    let lacks =
+                        soft.shortfall.columns(self.true_share).max(SPARE_COLUMNS * f32::from(pending.round.pow(2)));
+                    codeword.redundancy_for((lacks + SPARE_COLUMNS) / information_per_bit, lacks)
+                })
+            });
+            let frames_ago = pending.frames_before(header)?;
+            Some(Increment { frames_ago, round: pending.round, columns: columns.collect(), bits: 0 })
+        }));
+    }
+}
+
+impl Pending {
+    /// `None` if that frame is another session's.
+    pub fn frames_before(&self, header: Header) -> Option<u16> {
+        let frames = header.frame_number.wrapping_sub(self.header.frame_number) % (1 << Header::FRAME_NUMBER_BITS);
+        (header.session == self.header.session).then_some(frames)
+    }
+}
