@@ -94,6 +94,11 @@ impl Complexes {
         Complex32::new(self.re.0[lane], self.im.0[lane])
     }
 
+    /// Multiplies every lane, where that is too rare to need a kernel.
+    pub fn turn(&mut self, factor: Complex32) {
+        (0..LANES).for_each(|lane| self.set_lane(lane, self.lane(lane) * factor));
+    }
+
     #[inline(always)]
     pub fn set_lane(&mut self, lane: usize, value: Complex32) {
         self.re.0[lane] = value.re;

@@ -51,6 +51,8 @@ impl Sweep {
         let experiment = Experiment::load(&self.name_or_path, &self.overrides, self.seed)?;
         experiment::Report::check_folder(&experiment, &self.out)?;
         if self.merge {
+            let is_earlier = !experiment::Sweep::has_begun(&experiment, &self.out)?;
+            let experiment = if is_earlier { experiment.before_air_format_3() } else { experiment };
             return self.report(experiment::Sweep::gather(&experiment, &self.out)?);
         }
         let mut sweep = experiment::Sweep::resume(&experiment, &self.out, self.shard)?;

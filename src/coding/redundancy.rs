@@ -3,8 +3,11 @@
 //! It is counted in *columns*, of which a codeword has 24. Fewer than 24 are the next columns of the code's extension, which comes round
 //! again after rate 1/4. A count of 24 or more begins with the codeword itself, since the extension alone cannot restore one that was wiped out.
 
+use std::ops::Range;
+
 use super::codec::{Decoder, Encoder};
 use super::ldpc::{self, Codeword, Shortfall};
+use crate::base::simd::Isa;
 
 pub const REPEAT_COLUMNS: u8 = ldpc::COLUMNS as u8;
 
@@ -61,45 +64,67 @@ impl Encoder {
     }
 }
 
-/// All that has been heard of a codeword that has not been decoded.
+/// All that has been heard of a codeword that has not been decoded. Its LLRs are in a [`SoftBuffer`], to which it must be given back.
 pub struct SoftCodeword {
-    llrs: Vec<i8>,
+    llrs: Range<usize>,
     had: u8,
     pub shortfall: Shortfall,
 }
 
-impl SoftCodeword {
-    /// With room for any.
-    pub fn with_room() -> Self {
-        Self { llrs: Vec::with_capacity(ldpc::MAX_EXTENDED_BITS), had: 0, shortfall: Shortfall::default() }
+/// Room for a fixed number of codewords with all their redundancy. The system gives it memory only as that is used.
+pub struct SoftBuffer {
+    llrs: Vec<i8>,
+    /// Where the free places begin. The one that was freed last is used first.
+    free: Vec<usize>,
+}
+
+impl SoftBuffer {
+    pub fn new(codewords: usize) -> Self {
+        let free = (0..codewords).rev().map(|place| place * ldpc::MAX_EXTENDED_BITS).collect();
+        Self { llrs: vec![0; codewords * ldpc::MAX_EXTENDED_BITS], free }
     }
 
-    pub fn begin(&mut self, llrs: &[i8], shortfall: Shortfall) {
-        llrs.clone_into(&mut self.llrs);
-        (self.had, self.shortfall) = (0, shortfall);
+    pub fn room_codewords(&self) -> usize {
+        self.free.len()
+    }
+
+    /// Keeps a first try, if there is room.
+    pub fn keep(&mut self, llrs: &[i8], shortfall: Shortfall) -> Option<SoftCodeword> {
+        let start = self.free.pop()?;
+        self.llrs[start..][..llrs.len()].copy_from_slice(llrs);
+        Some(SoftCodeword { llrs: start..start + llrs.len(), had: 0, shortfall })
+    }
+
+    pub fn release(&mut self, soft: SoftCodeword) {
+        self.free.push(soft.llrs.start);
     }
 
     /// Takes the LLRs of so many `columns`. Those of a bit that was sent before are added up (Chase combining).
-    pub fn add(&mut self, decoder: &Decoder, codeword: &Codeword, columns: u8, llrs: &[i8]) {
+    pub fn add(&mut self, isa: Isa, (soft, codeword): (&mut SoftCodeword, &Codeword), columns: u8, llrs: &[i8]) {
         let (base_bits, rows) = (codeword.bits.len(), codeword.code.rows());
         let (repeated, further) = llrs.split_at(if columns < REPEAT_COLUMNS { 0 } else { base_bits });
-        let starts = codeword.places(self.had, columns).map(|place| base_bits + place * rows);
-        for (start, llrs) in [(0, repeated)].into_iter().chain(starts.zip(further.chunks(rows))) {
-            self.llrs.resize(self.llrs.len().max(start + llrs.len()), 0);
+        let offsets = codeword.places(soft.had, columns).map(|place| base_bits + place * rows);
+        for (offset, llrs) in [(0, repeated)].into_iter().chain(offsets.zip(further.chunks(rows))) {
+            let start = soft.llrs.start + offset;
+            let end = soft.llrs.end.max(start + llrs.len());
+            self.llrs[std::mem::replace(&mut soft.llrs.end, end)..end].fill(0);
             self.llrs[start..]
                 .iter_mut()
                 .zip(llrs)
                 .for_each(|(sum, &llr)| *sum = sum.saturating_add(llr).max(-i8::MAX));
         }
-        self.had = self.had.saturating_add(further_columns(columns));
-        self.shortfall = Shortfall::of(decoder.isa, codeword.code, &self.llrs, base_bits);
+        soft.had = soft.had.saturating_add(further_columns(columns));
+        soft.shortfall = Shortfall::of(isa, codeword.code, &self.llrs[soft.llrs.clone()], base_bits);
     }
 
     /// Says whether it is now decoded, into its place in the `message`.
-    pub fn decode(&self, decoder: &mut Decoder, codeword: &Codeword, message: &mut [u8]) -> bool {
-        decoder
-            .ldpc
-            .decode(codeword.code, &self.llrs, &mut message[codeword.bytes.clone()], ldpc::Patience::Short)
-            .has_converged
+    pub fn decode(
+        &self,
+        decoder: &mut Decoder,
+        (soft, codeword): (&SoftCodeword, &Codeword),
+        message: &mut [u8],
+    ) -> bool {
+        let (llrs, message) = (&self.llrs[soft.llrs.clone()], &mut message[codeword.bytes.clone()]);
+        decoder.ldpc.decode(codeword.code, llrs, message, ldpc::Patience::Short).has_converged
     }
 }

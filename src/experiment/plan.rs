@@ -47,6 +47,8 @@ pub struct Experiment {
     pub fingerprint: String,
     /// The same as release 0.1.0 worked it out, if the mode is ideal.
     pub first_fingerprint: String,
+    /// What the fingerprint is made from, but for the keys in effect.
+    identity: String,
     /// The files that it is made from.
     pub inputs: FileUses,
 }
@@ -91,7 +93,6 @@ impl Experiment {
         let inputs = BTreeSet::from_iter(points.iter().flat_map(|point| point.model.inputs()));
         identity.extend(inputs.iter().map(|path| short_hash(std::fs::read(path).unwrap_or_default())));
         let is_ideal = !file.model.trim().eq_ignore_ascii_case(waveform::NAME);
-        identity.extend(points.iter().filter(|_| !is_ideal).map(|point| format!("{:?}", point.settings)));
         Ok(Self {
             model: file.model.trim().to_lowercase(),
             legend: file.curves.iter().map(|curve| one_line(&file.legend(curve))).collect(),
@@ -103,12 +104,34 @@ impl Experiment {
             key: one_line(&file.sweep.key),
             curves: file.curves.iter().map(|curve| one_line(&curve.name)).collect(),
             plots: checked_plots(file.plots, points[0].model.metrics())?,
-            points,
             trials,
             seed,
-            fingerprint: short_hash(format!("{} {identity}", env!("CARGO_PKG_VERSION"))),
-            first_fingerprint: short_hash(format!("0.1.0 {identity}")),
+            fingerprint: fingerprint(env!("CARGO_PKG_VERSION"), &identity, if is_ideal { &[] } else { &points }),
+            first_fingerprint: fingerprint("0.1.0", &identity, &[]),
+            identity,
+            points,
         })
+    }
+
+    /// The experiment that the same file made before air format 3, whose shards can still be merged. It is not to be run.
+    pub fn before_air_format_3(mut self) -> Self {
+        for Point { settings, .. } in &mut self.points {
+            // These keys were not there, and the error target had another default.
+            settings.retain(|key, value| match *key {
+                "channel.rician_k_db" => value != "none",
+                "channel.tx_correlation" | "channel.rx_correlation" => value != 0.0,
+                _ => true,
+            });
+            settings
+                .get_mut("link.target_per")
+                .filter(|value| *value == "auto")
+                .into_iter()
+                .for_each(|value| *value = 0.01.into());
+        }
+        Self {
+            fingerprint: fingerprint("0.1.0", &self.identity, if self.is_ideal { &[] } else { &self.points }),
+            ..self
+        }
     }
 
     pub fn mode(&self) -> &'static str {
@@ -159,6 +182,10 @@ fn warn_of_unread_keys(points: &[Point]) {
             tracing::warn!("{warning}");
         }
     }
+}
+
+fn fingerprint(release: &str, identity: &str, points: &[Point]) -> String {
+    short_hash(points.iter().fold(format!("{release} {identity}"), |text, point| format!("{text}{:?}", point.settings)))
 }
 
 fn short_hash(bytes: impl AsRef<[u8]>) -> String {

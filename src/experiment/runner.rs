@@ -59,6 +59,11 @@ impl<'a> Sweep<'a> {
         Ok(sweep)
     }
 
+    /// Whether `folder` holds any batch of this very experiment.
+    pub fn has_begun(experiment: &Experiment, folder: &Path) -> Result<bool> {
+        Ok(!journal::read_all(folder, experiment)?.is_empty())
+    }
+
     /// Reads the journals in `folder`, to merge them.
     pub fn gather(experiment: &'a Experiment, folder: &'a Path) -> Result<Self> {
         let done = Some(journal::read_all(folder, experiment)?).filter(|done| !done.is_empty());

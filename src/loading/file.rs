@@ -56,6 +56,8 @@ struct Contents {
     shaped: bool,
     #[serde(default)]
     training_spacing: usize,
+    #[serde(default)]
+    port_rotation: usize,
 }
 
 /// A loading, with the number that frames name it by and the FFT size that it was made for.
@@ -83,7 +85,7 @@ impl LoadingFile {
             self.loading;
         let contents = Contents {
             format: FORMAT.into(),
-            version: if self.loading.training_spacing > 0 {
+            version: if self.loading.training_spacing + self.loading.port_rotation > 0 {
                 VERSION
             } else {
                 1 + u32::from(self.loading.is_extended())
@@ -109,6 +111,7 @@ impl LoadingFile {
             drive_backoff_db: self.loading.drive_backoff_db,
             shaped: self.loading.is_shaped,
             training_spacing: self.loading.training_spacing,
+            port_rotation: self.loading.port_rotation,
         };
         serde_json::to_string(&contents).expect("numbers and strings serialise") + "\n"
     }
@@ -145,6 +148,7 @@ impl LoadingFile {
             drive_backoff_db: file.drive_backoff_db,
             is_shaped: file.shaped,
             training_spacing: file.training_spacing,
+            port_rotation: file.port_rotation,
         };
         loading.check(file.data_tones)?;
         if file.number == 0 {

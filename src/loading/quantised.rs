@@ -37,6 +37,8 @@ pub struct Loading {
     pub is_shaped: bool,
     /// The most symbols from one training to the next, or 0 for training at a frame's ends alone. It is 0 before version 3.
     pub training_spacing: usize,
+    /// By how many places the ports are rotated, so that the first is not one whose antennas cancel. It is 0 before version 3.
+    pub port_rotation: usize,
 }
 
 impl Loading {
@@ -77,6 +79,7 @@ impl Loading {
             drive_backoff_db: 0,
             is_shaped: false,
             training_spacing: 0,
+            port_rotation: 0,
             beams: Beams { codes: Vec::with_capacity(tones * Beams::MOST_CODES_PER_GROUP), ..Beams::default() },
         }
     }
@@ -220,6 +223,7 @@ impl Loading {
             (self.lag_tones > Self::MAX_LAG_TONES, "lag_tones: it is over 255"),
             (joint.is_some_and(|joint| joint.code != self.coding.code), "code: wsfc needs conv"),
             (!self.coding.suits(self.is_shaped), "shaped: it needs ldpc at rate 3/4 or more, and rate 7/8 needs it"),
+            (self.port_rotation >= self.spatial.tx_antennas, "port_rotation: it must be under tx_antennas"),
             (self.prefix >= Self::PREFIXES, "prefix: it is not 0 to 6"),
             (
                 !Self::TRAINING_SPACINGS.contains(&self.training_spacing),

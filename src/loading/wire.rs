@@ -49,6 +49,7 @@ impl Loading {
     pub fn write(&self, base: Option<&Self>, out: &mut BitWriter) {
         self.write_as_version_2(base, out);
         Self::write_training_spacing(self.training_spacing, out);
+        out.put(self.port_rotation as u64, 2);
     }
 
     pub(super) fn write_as_version_2(&self, base: Option<&Self>, out: &mut BitWriter) {
@@ -126,7 +127,8 @@ impl Loading {
             Some(true) => (input.take(3)?, input.flag()?, input.take(5)?, input.flag()?),
             _ => (0, false, 0, false),
         };
-        self.training_spacing = if version < 3 { 0 } else { Self::read_training_spacing(input)? };
+        (self.training_spacing, self.port_rotation) =
+            if version < 3 { (0, 0) } else { (Self::read_training_spacing(input)?, input.take(2)?) };
         self.check(tones).ok()
     }
 }

@@ -40,6 +40,11 @@ impl Spread {
         2 * antenna as i32 + 1 - tx_antennas as i32
     }
 
+    /// What an `antenna` is multiplied by to rotate the ports by so many `places`.
+    pub fn rotation(antenna: usize, tx_antennas: usize, places: usize) -> Complex32 {
+        Complex32::cis(TAU * (antenna * places % tx_antennas) as f32 / tx_antennas as f32)
+    }
+
     pub fn lanes(&self) -> LaneLayout {
         self.lanes
     }

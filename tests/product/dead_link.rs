@@ -108,11 +108,11 @@ fn a_recording_of_another_profile_or_loading_or_of_nothing() {
     assert_recording_diagnosis(&folder, "--in probe.sigmf-meta", "no-signal", "cables");
 }
 
-/// Turns the first header of a `wide256` recording of one antenna into a sound one of version 3, going by
+/// Turns the first header of a `wide256` recording of one antenna into a sound one of version 4, going by
 /// `docs/air-format.md` alone. The scrambler, the CRC and the code are linear, so that only negates some tones.
 fn raise_air_format(recording: &mut [Complex32]) {
     let mut change = [0; 14];
-    change[0] = 2 ^ 3;
+    change[0] = 3 ^ 4;
     let check = crc32fast::hash(&change[..11]) ^ crc32fast::hash(&[0; 11]);
     change[11..13].copy_from_slice(&check.to_le_bytes()[..2]);
     let registers = (0..110).scan(0_u8, |register, bit| {

@@ -61,7 +61,7 @@ channel.model=awgn |
 channel.snr_db=15 |
 channel.doppler_hz=100 | | channel.model=awgn
 channel.rician_k_db=10 | | channel.model=awgn
-channel.tx_correlation=0.9 | | channel.model=awgn | phy.tx=1
+channel.tx_correlation=0.9 | | channel.model=awgn
 channel.rx_correlation=0.9 | | channel.model=awgn | phy.rx=1
 channel.trace=room.npy | | channel.model=awgn
 channel.delay_spread_ns=200 | | channel.model=tdl-a

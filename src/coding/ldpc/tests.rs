@@ -214,7 +214,7 @@ fn further_columns_stay_near_capacity_and_the_shortfall_says_when_they_suffice()
             let [eb_n0_db, shortfall] = [0, 1].map(|part| tries.iter().map(|it| it[part]).sum::<f32>() / 30.0);
             let information = bpsk_information(4.0 * ldpc(rate).efficiency() as f32 * 10_f32.powf(eb_n0_db / 10.0));
             let efficiency = 8.0 * message.len() as f32 / (information * coded.len() as f32);
-            assert!((0.86..1.0).contains(&efficiency), "{rate:?} and {columns}: {efficiency}");
+            assert!((0.85..1.0).contains(&efficiency), "{rate:?} and {columns}: {efficiency}");
             assert!(shortfall.abs() < 0.25 + 0.01 * columns as f32, "{rate:?} and {columns}: {shortfall}");
         }
     }

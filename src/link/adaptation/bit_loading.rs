@@ -113,23 +113,23 @@ impl BitLoader {
             loading.beams = Beams { codes: std::mem::take(&mut loading.beams.codes), ..Beams::default() };
         }
         self.predictor.set_precoder(loading);
-        let even = std::iter::repeat((loading.spatial.layers as f32).recip());
-        self.gains.clear();
-        if outlook.is_drawn {
-            self.predictor.set_channel(&outlook.draw);
-            self.gains.extend(self.predictor.snrs_for_powers(even.clone(), 1.0).iter().map(|&snr| f64::from(snr)));
-        }
         self.predictor.set_channel(&outlook.mean);
         if !outlook.is_drawn {
             return Doubt::default();
         }
-        // A cell counts as far as a decibel changes its rate.
-        let mut sums = [1e-9, 0.0, 0.0];
-        for (&mean, &drawn) in
-            self.predictor.snrs_for_powers(even, 1.0).iter().zip(&self.gains).filter(|it| *it.0 > 0.0)
-        {
-            let (weight, loss_db) = (mean / (mean + 1.0), 10.0 * (mean / drawn as f32).min(1e3).log10());
-            sums = [sums[0] + weight, sums[1] + weight * loss_db, sums[2] + weight * loss_db * loss_db];
+        self.planner.measure(&mut self.predictor, loading.spatial.layers, 1.0);
+        self.plan_powers(loading, 1.0);
+        self.gains.clear();
+        self.predictor.set_channel(&outlook.draw);
+        self.gains.extend(
+            self.predictor.snrs_for_powers(self.planner.powers.iter().copied(), 1.0).iter().map(|&snr| f64::from(snr)),
+        );
+        self.predictor.set_channel(&outlook.mean);
+        let (means, mut sums) =
+            (self.predictor.snrs_for_powers(self.planner.powers.iter().copied(), 1.0), [1e-9, 0.0, 0.0]);
+        for (&mean, &drawn) in means.iter().zip(&self.gains).filter(|it| *it.0 > 0.0) {
+            let loss_db = 10.0 * (mean / drawn as f32).min(1e3).log10();
+            sums = [sums[0] + 1.0, sums[1] + loss_db, sums[2] + loss_db * loss_db];
         }
         let loss_db = sums[1] / sums[0];
         Doubt { loss_db, spread_db: (sums[2] / sums[0] - loss_db * loss_db).max(0.0).sqrt() }
@@ -203,7 +203,8 @@ impl BitLoader {
         8 * self.report.len()
     }
 
-    fn load_by_information(&mut self, loading: &mut Loading, margin: f32, doubt: Doubt) {
+    /// Water-fills the gains that the planner has measured.
+    fn plan_powers(&mut self, loading: &Loading, margin: f32) {
         let (layers, group_tones) = (loading.spatial.layers, loading.group_tones);
         let (sturdiest, fastest) = (&self.modes[0][0], &self.modes[0][self.plain_modes - 1]);
         let qpsk = margin * sturdiest.thresholds[2] as f32;
@@ -217,6 +218,11 @@ impl BitLoader {
         }
         copy_group_centres(&mut self.planner.gains, layers, group_tones);
         self.planner.fill(reach);
+    }
+
+    fn load_by_information(&mut self, loading: &mut Loading, margin: f32, doubt: Doubt) {
+        let (layers, group_tones) = (loading.spatial.layers, loading.group_tones);
+        self.plan_powers(loading, margin);
         loading.set_powers(self.planner.powers.iter().copied(), COARSE_STEP_HALF_DB);
         loading.bits.clear();
         loading.bits.extend(self.planner.powers.iter().map(|&power| u8::from(power > 0.0)));

@@ -10,8 +10,6 @@ use crate::phy::{Fading, Layout};
 const LONGEST_FRAME_S: f64 = 0.025;
 /// ... unless the sample rate is so low that it would have fewer symbols than this, and so over a tenth of overhead.
 const AMPLE_SYMBOLS: usize = 64;
-/// The share of goodput that fresh feedback is worth. It is what `field` loses at 20 dB from standing still to walking.
-const WORTH_OF_FEEDBACK: f32 = 0.25;
 /// So many frames of the age of feedback shrink with the frames: two in FDD, and three in TDD. Any more is the radios' own latency.
 const FRAMES_OF_AGE: (f32, f32) = (2.0, 3.0);
 
@@ -23,6 +21,8 @@ pub struct Conditions {
     /// That of the last frame.
     pub layout: Layout,
     pub age_samples: Option<f32>,
+    /// The shares of the rate that stale feedback costs: in proportion to the power that is unforeseen, and to its root.
+    pub staleness: (f32, f32),
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -59,7 +59,7 @@ impl FramePlanner {
         if let Some(symbols) = self.fixed_symbols {
             return (symbols, self.training(conditions, symbols, 1));
         }
-        let Conditions { fading, layout, age_samples, .. } = conditions;
+        let Conditions { fading, layout, age_samples, staleness, .. } = conditions;
         let (symbol_samples, frame_samples) = (layout.symbol_samples() as f32, layout.samples() as f32);
         let age_frames = age_samples.map_or(0.0, |age| age / frame_samples).clamp(FRAMES_OF_AGE.0, FRAMES_OF_AGE.1);
         let latency_samples = age_samples.map_or(0.0, |age| age - age_frames * frame_samples).max(0.0);
@@ -71,9 +71,9 @@ impl FramePlanner {
         while symbols >= least {
             let frame_symbols = symbols as f32 + self.overhead_symbols;
             let age = latency_samples + age_frames * frame_symbols * symbol_samples;
-            let freshness = 1.0
-                + crate::base::knob("G", WORTH_OF_FEEDBACK)
-                    * (-crate::base::knob("GA", 2.0) * fading.drift() * age * age).exp_m1();
+            // Prediction leaves about half of the change unforeseen.
+            let unforeseen = -(-crate::base::knob("GA", 0.5) * fading.drift() * age * age).exp_m1();
+            let freshness = (-staleness.0 * unforeseen - staleness.1 * unforeseen.sqrt()).exp();
             if freshness * symbols as f32 / frame_symbols > best.0 {
                 let training = self.training(conditions, symbols, 1);
                 best = if freshness * training.efficiency > best.0 {

@@ -91,6 +91,7 @@ struct Learnt {
     /// From the centre of a frame to that of the one that uses its loading.
     age_samples: Option<f32>,
     /// Of the newest loading.
+    port_rotation: usize,
     choice: Option<Choice>,
 }
 
@@ -287,12 +288,15 @@ impl RateControl {
     pub fn choose(&mut self, number: u8, arrival: &Arrival, channel: &ChannelEstimate) -> &Loading {
         let (Learnt { fading, age_samples, heard_at_sample, .. }, layout) = (self.learnt, arrival.layout);
         let snr = (self.predictor.usual_strength / channel.rx_antennas as f32).max(f32::MIN_POSITIVE);
-        let conditions = Conditions { fading, snr, layout, age_samples };
+        let staleness = self.learnt.choice.map_or((0.0, 0.0), |choice| self.outer_loop.staleness(choice.plan.risk));
+        let conditions = Conditions { fading, snr, layout, age_samples, staleness };
         let (frame_symbols, training) = self.planner.choose(conditions);
         let frame_samples = (frame_symbols as f32 + self.planner.overhead_symbols) * layout.symbol_samples() as f32;
         let horizon_samples = age_samples.unwrap_or(self.first_age_frames * frame_samples);
         self.predictor.predict(channel, heard_at_sample as f64 + f64::from(horizon_samples), &mut self.outlook);
 
+        let strengths = self.loader.predictor.port_strengths(&self.outlook.mean, channel.tx_antennas);
+        self.learnt.port_rotation = step_down::port_rotation(strengths, self.learnt.port_rotation);
         let is_free = self.loader.is_adaptive() && self.fixed_margin_db.is_none();
         let spare_db = to_db(self.predictor.usual_strength.into()) as f32 - self.own_margin_db();
         self.throttle.follow(horizon_samples / self.sample_rate_hz, is_free.then_some(spare_db));
@@ -317,6 +321,7 @@ impl RateControl {
         // Spread over a frame in which the channel moves, all codewords meet the same fades and need the same redundancy.
         loading.spreads_in_time = channel.spreads_in_time || loading.training_spacing > 0;
         (loading.prefix, loading.drive_backoff_db) = (channel.prefix, request.backoff_db);
+        loading.port_rotation = self.learnt.port_rotation % channel.tx_antennas;
         loading
     }
 

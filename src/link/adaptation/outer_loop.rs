@@ -21,7 +21,11 @@ const MOST_DEVIATIONS: f32 = 4.0;
 /// The measured slack of a frame itself scatters by this much, which widens the steepest waterfall.
 const LEAST_WATERFALL_DB: f32 = 0.15;
 /// The integrator's step, in units, for a frame that was lost against all odds.
-const STEP: f32 = 0.4;
+const STEP: f32 = 0.6;
+/// While about so many frames have lost twice the share that a target plans for, it rises this much faster, up to a step of so many decibels.
+const HASTE: (f32, f32, f32) = (16.0, 5.0, 1.5);
+/// Stale feedback costs about so many decibels of beams and loading, and each deviation of margin then so many more. Measured on `field`.
+const STALE_DB: (f32, f32) = (4.0, 3.0);
 /// A target that this much more margin does not meet is out of reach, and is not tried again for so many frames.
 const MOST_OFFSET_DB: f32 = 8.0;
 const RETRY_FRAMES: u32 = 256;
@@ -71,6 +75,7 @@ struct Learnt {
     mean: f32,
     variance: f32,
     offset_db: f32,
+    recent_excess: f32,
     frames_until_retry: u32,
 }
 
@@ -79,6 +84,7 @@ const UNLEARNT: Learnt = Learnt {
     mean: 0.0,
     variance: FIRST_DEVIATION * FIRST_DEVIATION,
     offset_db: 0.0,
+    recent_excess: 0.0,
     frames_until_retry: 0,
 };
 
@@ -142,6 +148,12 @@ impl OuterLoop {
         (margin_db.max((db_per_bit * (bits_per_tone - easy_bits)).clamp(0.0, most_db) - unsure_db), is_given_up)
     }
 
+    /// The shares of its rate that a loading with this `risk` would give up for stale feedback: to its beams and bits, and to its margin.
+    pub fn staleness(&self, risk: Risk) -> (f32, f32) {
+        let deviations = self.target_deviations.unwrap_or(1.0 - self.harq_share);
+        (risk.cost_per_db * STALE_DB.0, risk.cost_per_db * STALE_DB.1 * deviations)
+    }
+
     /// Learns from a loading that turned out to have `slack_db`. Says whether that was within reason.
     pub fn learn_slack(&mut self, plan: Plan, slack_db: f32) -> bool {
         let Learnt { frames, mean, variance, .. } = &mut self.learnt;
@@ -155,12 +167,15 @@ impl OuterLoop {
 
     /// Learns from a frame that lost the share `lost` of its packets.
     pub fn learn_losses(&mut self, Plan { slack_db, spread_db, risk }: Plan, lost: f32) {
-        let Learnt { offset_db, frames_until_retry, .. } = &mut self.learnt;
+        let Learnt { offset_db, recent_excess, frames_until_retry, .. } = &mut self.learnt;
         let holds_target = self.target_deviations.is_some() && *frames_until_retry == 0;
         // Some losses are not cured by margin. So with no target, margin leaks away until it costs about what the excess losses do.
         let cost_of_loss = 1.0 - risk.harq_share * crate::base::knob("HL", 0.9);
         let leak = if holds_target { 0.0 } else { 0.5 * *offset_db * risk.cost_per_db / cost_of_loss };
-        *offset_db += (STEP * unit_db(spread_db)).min(1.0 / (1.0 + leak.abs())) * (lost - risk.loss(slack_db) - leak);
+        let (planned, (recent_frames, haste, most_step_db)) = (risk.loss(slack_db), HASTE);
+        let haste = if holds_target && lost > planned && *recent_excess > planned { haste } else { 1.0 };
+        *offset_db += (haste * STEP * unit_db(spread_db) * (lost - planned - leak)).clamp(-most_step_db, most_step_db);
+        *recent_excess += (lost - planned - *recent_excess) / recent_frames;
         *frames_until_retry = frames_until_retry.saturating_sub(1);
         if holds_target && *offset_db > MOST_OFFSET_DB * unit_db(spread_db).sqrt() {
             (*offset_db, *frames_until_retry) = (0.0, RETRY_FRAMES);

@@ -64,6 +64,20 @@ impl SinrPredictor {
         matrix::project(self.isa, &forecast.gram, &self.precoder, shape, &mut self.port_gram);
     }
 
+    /// The SNR on the `forecast` of each port of so many `tx_antennas`, summed over the tones.
+    pub fn port_strengths(&mut self, forecast: &Forecast, tx_antennas: usize) -> Column<f32> {
+        matrix::project(
+            self.isa,
+            &forecast.gram,
+            self.spread.matrices(tx_antennas),
+            (tx_antennas, tx_antennas),
+            &mut self.port_gram,
+        );
+        std::array::from_fn(|port| {
+            self.port_gram.iter().flat_map(|gram| gram[port][port].re.0).sum::<f32>() * f32::from(port < tx_antennas)
+        })
+    }
+
     /// The SNRs of cells with these `powers`, were their bits chosen to suit them.
     pub fn snrs_for_powers(&mut self, powers: impl Iterator<Item = f32>, margin_per_layer: f32) -> &[f32] {
         // Only with no code are decisions at the threshold reliable enough to be cancelled.

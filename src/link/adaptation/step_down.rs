@@ -1,7 +1,8 @@
-//! What a weak link gives up to stay in touch: air time for copies, tones for power, and at last its error target.
+//! What a weak link gives up to stay in touch: its first port for another, air time for copies, tones for power, and at last its error target.
 //!
 //! A *strength* is the SNR from one transmit antenna or port to all receive antennas together.
 
+use crate::base::lanes::Column;
 use crate::base::{from_db, to_db};
 use crate::loading::Loading;
 use crate::phy::{ChannelEstimate, Header};
@@ -10,6 +11,8 @@ use crate::phy::{ChannelEstimate, Header};
 const ONE_COPY_DB: f32 = 3.0;
 /// No fade further under the usual strength than this is allowed for, over the root of the number of paths.
 const DEEPEST_FADE_DB: f32 = 7.0;
+/// Fading seldom leaves the first port this many times weaker than another. Antennas that cancel in a line of sight do.
+const WEAKEST_PORT: f32 = 3.0;
 /// The strength that BPSK at rate 1/2 needs, its least margin, and the most that fewer tones can make up for.
 const BPSK_DB: f32 = -1.5;
 const LEAST_MARGIN_DB: f32 = 2.5;
@@ -24,6 +27,12 @@ pub fn copies(channel: &ChannelEstimate, usual_strength: f32, fade_db: f32) -> u
     let deepest = lowered(usual_strength, DEEPEST_FADE_DB / paths.sqrt()).min(strength);
     let needed = lowered(lowered(strength, fade_db.max(0.0)).max(deepest), ONE_COPY_DB).recip();
     Header::COPIES.into_iter().find(|&copies| copies as f32 >= needed).unwrap_or(Header::MOST_COPIES)
+}
+
+/// The rotation of the ports to ask for after `current`, given the `strengths` of each.
+pub fn port_rotation(strengths: Column<f32>, current: usize) -> usize {
+    let best = (0..strengths.len()).max_by(|&a, &b| strengths[a].total_cmp(&strengths[b])).unwrap_or(0);
+    if strengths[best] > WEAKEST_PORT * strengths[current] { best } else { current }
 }
 
 /// The most margin that is worth its cost on a link of this usual strength.

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::increment::{Increment, Increments, MAX_BLOCKS, MAX_CODEWORDS};
 use crate::base::simd::Isa;
-use crate::coding::{Decoder, FirstTry, SoftCodeword, TransportBlock, equivocation};
+use crate::coding::{Decoder, FirstTry, SoftBuffer, SoftCodeword, TransportBlock, equivocation};
 use crate::phy::{self, Header};
 
 /// They take at most 41 kB each, and seldom half of that. This many last 0.3 s at 5 MS/s.
@@ -47,7 +47,7 @@ pub struct Combiner {
     /// The oldest first.
     blocks: VecDeque<Pending>,
     spare_blocks: Vec<Pending>,
-    spare_codewords: Vec<SoftCodeword>,
+    buffer: SoftBuffer,
     /// The real equivocation over what the LLRs show, as the decoder's results bear out.
     true_share: f32,
     /// What a bit of redundancy has lately brought.
@@ -73,7 +73,7 @@ impl Combiner {
             decoder: Decoder::new(phy.isa),
             blocks: VecDeque::with_capacity(MAX_BLOCKS),
             spare_blocks: (0..MAX_BLOCKS).map(pending).collect(),
-            spare_codewords: (0..MAX_SOFT_CODEWORDS).map(|_| SoftCodeword::with_room()).collect(),
+            buffer: SoftBuffer::new(MAX_SOFT_CODEWORDS),
             true_share: 0.0,
             information_per_bit: 0.0,
             kept_share: 0.0,
@@ -92,7 +92,7 @@ impl Combiner {
     }
 
     fn release(&mut self, mut pending: Pending) {
-        self.spare_codewords.extend(pending.codewords.drain(..).map(|(_, soft)| soft));
+        pending.codewords.drain(..).for_each(|(_, soft)| self.buffer.release(soft));
         self.spare_blocks.push(pending);
     }
 
@@ -122,7 +122,7 @@ impl Combiner {
     /// Says whether it did. A block is kept with all of its failures or not at all.
     fn keep(&mut self, header: Header, first: &FirstTry) -> bool {
         let Some(block) = first.block.filter(|_| !first.failures.is_empty()) else { return false };
-        let has_room = block.codewords().len() <= MAX_CODEWORDS && first.failures.len() <= self.spare_codewords.len();
+        let has_room = block.codewords().len() <= MAX_CODEWORDS && first.failures.len() <= self.buffer.room_codewords();
         let pending = self.spare_blocks.pop_if(|_| has_room);
         self.kept_share += ROUND_WEIGHT * (f32::from(pending.is_some()) - self.kept_share);
         let Some(mut pending) = pending else { return false };
@@ -130,10 +130,8 @@ impl Combiner {
         pending.message.clone_from(&first.message);
         pending.missing.clear();
         for failure in &first.failures {
-            pending.codewords.extend(self.spare_codewords.pop().map(|mut soft| {
-                soft.begin(first.llrs_of(failure), failure.shortfall);
-                (failure.index, soft)
-            }));
+            let soft = self.buffer.keep(first.llrs_of(failure), failure.shortfall);
+            pending.codewords.extend(soft.map(|soft| (failure.index, soft)));
         }
         self.blocks.push_back(pending);
         true
@@ -147,7 +145,7 @@ impl Combiner {
             || columns.len() != pending.block.codewords().len()
             || sizes().sum::<usize>() != llrs.len()
         {
-            return self.spare_codewords.extend(pending.codewords.drain(..).map(|(_, soft)| soft));
+            return pending.codewords.drain(..).for_each(|(_, soft)| self.buffer.release(soft));
         }
         let information = 1.0 - self.true_share * equivocation(self.isa, llrs) / llrs.len().max(1) as f32;
         self.information_per_bit += ROUND_WEIGHT * (information - self.information_per_bit);
@@ -157,18 +155,18 @@ impl Combiner {
             let llrs = llrs.split_off(..codeword.redundancy_bits(columns)).unwrap_or_default();
             let Ok(place) = pending.codewords.binary_search_by_key(&index, |(index, _)| *index) else { continue };
             let soft = &mut pending.codewords[place].1;
-            soft.add(&self.decoder, &codeword, columns, llrs);
+            self.buffer.add(self.isa, (soft, &codeword), columns, llrs);
             self.counts.later_tries += u64::from(*frames_ago > 0);
             if soft.shortfall.is_hopeless() {
                 continue;
             }
-            let is_decoded = soft.decode(&mut self.decoder, &codeword, &mut pending.message);
+            let is_decoded = self.buffer.decode(&mut self.decoder, (soft, &codeword), &mut pending.message);
             if is_decoded == (soft.shortfall.columns(self.true_share) > 0.0) {
                 self.true_share =
                     (self.true_share + if is_decoded { -BELIEF_STEP } else { BELIEF_STEP }).clamp(0.8, 1.5);
             }
             if is_decoded {
-                self.spare_codewords.push(pending.codewords.remove(place).1);
+                self.buffer.release(pending.codewords.remove(place).1);
                 pending.has_grown = true;
             }
         }

@@ -3,8 +3,8 @@
 use super::curve::Curve;
 use crate::base::lanes::{Column, Complexes, LaneLayout, Matrices, Real, Reals};
 use crate::base::simd::*;
-use crate::mimo::Forecast;
 use crate::mimo::matrix::{self, Shape};
+use crate::mimo::{Forecast, Spread};
 use crate::phy::fading::interpolator::Taps;
 use crate::phy::fading::model::Fading;
 use crate::phy::frame::Layout;
@@ -216,6 +216,15 @@ impl ChannelEstimate {
                     values[pilots][row].0[lane] = values[block][row].0[from];
                 }
             }
+        }
+    }
+
+    /// Becomes the channel of the antennas themselves, for a frame whose ports were rotated by so many `places`.
+    pub(in crate::phy) fn undo_port_rotation(&mut self, places: usize) {
+        for antenna in (1..self.tx_antennas).filter(|_| places > 0) {
+            let back = Spread::rotation(antenna, self.tx_antennas, places).conj();
+            self.centre.iter_mut().chain(&mut self.slope).flatten().for_each(|row| row[antenna].turn(back));
+            self.curve.turn(antenna, back);
         }
     }
 

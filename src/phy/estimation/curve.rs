@@ -1,8 +1,8 @@
 //! The channel through a frame that has midambles: its value at each group of trainings, and the filters between those.
 
-use crate::base::MAX_ANTENNAS;
 use crate::base::lanes::{Complex, Complexes, Matrices, Real, Reals};
 use crate::base::simd::*;
+use crate::base::{Complex32, MAX_ANTENNAS};
 use crate::mimo::matrix::{self, Shape};
 use crate::phy::fading::interpolator::{Interpolator, Taps};
 use crate::phy::frame::grid::Grid;
@@ -17,6 +17,7 @@ pub struct Curve {
     knots: Vec<Complexes>,
     /// From ports to transmit antennas, for each block.
     unspread: Vec<Matrices>,
+    is_turned: bool,
     pub interpolator: Interpolator,
 }
 
@@ -29,6 +30,7 @@ impl Curve {
             ports: 0,
             knots: Vec::with_capacity(symbols * blocks * rx_antennas),
             unspread: vec![Matrices::default(); blocks],
+            is_turned: false,
             interpolator: Interpolator::new(symbols),
         }
     }
@@ -36,12 +38,19 @@ impl Curve {
     pub fn begin(&mut self, isa: Isa, grid: &Grid, groups: usize, ports: usize) {
         self.groups = groups;
         self.knots.resize(self.unspread.len() * ports * self.rx_antennas * groups, Complexes::default());
-        if std::mem::replace(&mut self.ports, ports) != ports {
+        if std::mem::replace(&mut self.ports, ports) != ports || self.is_turned {
+            self.is_turned = false;
             let spreads = grid.spread.matrices(ports).iter().chain(grid.pilot_spread.matrices(ports));
             vectorised!(isa, simd => for (spread, unspread) in spreads.zip(&mut self.unspread) {
                 matrix::weighted_adjoint(simd, spread, &[Reals::splat(1.0); _], (ports, ports), unspread);
             });
         }
+    }
+
+    /// Multiplies the channel of one transmit `antenna`.
+    pub fn turn(&mut self, antenna: usize, factor: Complex32) {
+        self.unspread.as_flattened_mut().iter_mut().for_each(|row| row[antenna].turn(factor));
+        self.is_turned = true;
     }
 
     fn first_knot(&self, block: usize, port: usize, antenna: usize) -> usize {

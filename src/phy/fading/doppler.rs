@@ -90,6 +90,8 @@ impl DopplerEstimator {
                 let shape = risen(lag(index)) - risen(1);
                 (energy, product) = (energy + weight * shape * shape, product + weight * shape * mean.value);
             }
+            // Noise alone must not pass for motion, so no more is believed than the measurements bear out.
+            product -= crate::base::knob("SH", 1.0) * energy.sqrt();
             let level = (product / energy).clamp(1e-20, 1.0);
             let merit =
                 level * (2.0 * product - level * energy) + MERIT_PER_HALVING * (level / RAYLEIGH_LEVEL).min(1.0).log2();

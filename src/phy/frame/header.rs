@@ -176,6 +176,15 @@ impl Header {
         })
     }
 
+    /// By how many places the ports of this frame are rotated, given its `loading`. Calls try each rotation in turn.
+    pub fn port_rotation(&self, loading: &Loading) -> usize {
+        let is_call = self.version >= 3
+            && self.loading == 0
+            && self.copies == Self::MOST_COPIES
+            && loading.spatial.scheme.is_none();
+        if is_call { usize::from(self.frame_number) % self.tx_antennas } else { loading.port_rotation }
+    }
+
     /// The seed of the scrambler, which changes so that a repeated packet is not the same waveform.
     pub fn scrambler_seed(&self) -> u8 {
         self.frame_number as u8

@@ -9,7 +9,7 @@ use crate::base::lanes::{Column, LANES, LaneLayout, Matrices};
 use crate::coding::shaping::{Class, ClassBits, ShapedBlock};
 use crate::coding::{Code, Coding, TransportBlock};
 use crate::loading::Loading;
-use crate::mimo::{Cells, Load, Spatial};
+use crate::mimo::{Cells, Load, Spatial, Spread};
 use crate::qam::Constellations;
 
 #[derive(Clone, Debug, Default)]
@@ -114,6 +114,11 @@ impl Mapping {
             self.blocks[block].load.power[layer].0[lane] = power;
         }
         spatial.write_precoder(&loading.beams, &grid.spread, &mut self.precoder);
+        // The whole frame is rotated, which a scheme's own precoder undoes.
+        for antenna in (1..spatial.tx_antennas).filter(|_| loading.port_rotation > 0 && spatial.scheme.is_some()) {
+            let back = Spread::rotation(antenna, spatial.tx_antennas, loading.port_rotation).conj();
+            self.precoder.iter_mut().flat_map(|block| &mut block[antenna]).for_each(|entry| entry.turn(back));
+        }
 
         for (index, (block, precoder)) in self.blocks.iter_mut().zip(&mut self.precoder).enumerate() {
             let size =

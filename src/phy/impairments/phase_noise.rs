@@ -134,7 +134,7 @@ impl IciCanceller {
         let mut wander = [0.0; UNKNOWNS];
         for unknown in (0..SWEEPS).flat_map(|_| 0..UNKNOWNS) {
             let prior = if unknown == 0 {
-                pilots.symbols[symbol].variance
+                pilots.symbols[symbol].phase.variance
             } else {
                 self.diffusion / (2.0 * PI * unknown.div_ceil(2) as f32).powi(2)
             };

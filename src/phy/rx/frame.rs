@@ -117,6 +117,13 @@ impl<Stage> Frame<Stage> {
         self.buffers
     }
 
+    /// Once it has been detected, only the antennas' own channel is wanted.
+    pub(super) fn undo_port_rotation(&mut self) {
+        if self.is_loading_known {
+            self.buffers.channel.undo_port_rotation(self.arrival.header.port_rotation(&self.buffers.loading));
+        }
+    }
+
     pub(super) fn into_stage<Next>(self) -> Frame<Next> {
         let Self { arrival, is_loading_known, buffers, .. } = self;
         Frame { arrival, is_loading_known, buffers, stage: PhantomData }

@@ -53,6 +53,7 @@ impl PayloadDecoder {
                 redundancy.combined_llrs(*redundancy_bits, room);
             }
         }
+        frame.undo_port_rotation();
         frame.into_stage()
     }
 

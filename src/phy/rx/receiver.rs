@@ -156,7 +156,9 @@ impl Receiver {
         mut buffers: Box<FrameBuffers>,
     ) -> Frame<Estimated> {
         buffers.hits.clear();
-        if self.demodulate(&mut arrival, peer, &mut buffers) {
+        let is_closed = self.demodulate(&mut arrival, peer, &mut buffers);
+        self.fft.jumps.clear();
+        if is_closed {
             peer.conclude(&self.grid, arrival.layout, &mut buffers);
             self.acquisition.expect_interference(buffers.channel.interference.is_present());
         } else {
@@ -169,7 +171,7 @@ impl Receiver {
         Frame::new(arrival, buffers)
     }
 
-    /// Cancels spurs, runs the FFT, follows the pilots and makes a first estimate. False if the frame lost its end.
+    /// Cancels spurs, runs the FFT, takes out any steps, follows the pilots and makes a first estimate. False if the frame lost its end.
     fn demodulate(&mut self, arrival: &mut Arrival, peer: &mut PeerEstimator, frame: &mut FrameBuffers) -> bool {
         let Self { grid, input, spurs, fft, .. } = self;
         let FrameBuffers { spectrum, channel, .. } = frame;
@@ -182,11 +184,18 @@ impl Receiver {
         channel.gain = arrival.alignment.gain;
 
         let (alignment, window) = (&mut arrival.alignment, (layout, arrival.advance_samples));
-        for is_first_pass in [true, false] {
+        let mut is_first_pass = true;
+        loop {
             fft.transform(grid, (input, *alignment), window, layout.symbols(), spectrum);
             let is_closed = is_closed(self.isa, grid, spectrum, layout);
             peer.tracker.correct(grid, spectrum, layout, is_closed);
             peer.estimate(grid, (spectrum, layout), is_closed, channel);
+            // Fading moves the frequency too, within its Doppler shift on either side.
+            let by_fading = 2.0 * channel.fading.rad_per_sample * layout.symbol_samples() as f32;
+            let least_rad_per_symbol = (12.0 * BEARABLE_ICI as f32 / channel.snr).sqrt().max(by_fading);
+            if peer.tracker.find_jump(grid, least_rad_per_symbol).is_some_and(|jump| fft.jumps.try_push(jump).is_ok()) {
+                continue;
+            }
             if !is_closed {
                 return false;
             }
@@ -195,10 +204,9 @@ impl Receiver {
             alignment.cfo_turns_per_sample += residual_turns;
             let ici = (PI * residual_turns * grid.profile.fft_size() as f64).powi(2) / 3.0;
             let found_spur = is_first_pass && spurs.find(input, (*alignment, samples), grid, channel);
-            if !found_spur && ici * f64::from(channel.snr) < BEARABLE_ICI {
-                break;
+            if !std::mem::take(&mut is_first_pass) || !found_spur && ici * f64::from(channel.snr) < BEARABLE_ICI {
+                return true;
             }
         }
-        true
     }
 }

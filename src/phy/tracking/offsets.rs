@@ -29,12 +29,17 @@ const FAINT_VARIANCE: f32 = 0.01;
 const FAINT_SNR: f32 = 0.33;
 const GROUP_SYMBOLS: usize = 8;
 const LEAST_GROUPS: usize = 3;
+/// A chain has a frequency of its own if that turns it by this much within the longest lag, and by so many standard errors.
+const LEAST_CHAIN_RAD: f32 = 0.2;
+const CHAIN_SIGNIFICANCE: f32 = 4.0;
 
 /// Steady rates, in radians for each symbol: that of the carrier, and the step from one tone to the next.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Rates {
     pub common: f32,
     pub per_tone: f32,
+    /// How much faster than the common rate each receive chain turns.
+    pub chains: Column<f32>,
     per_tone_variance: f32,
 }
 
@@ -47,7 +52,7 @@ pub struct OffsetFit {
     symbol_samples: usize,
     clock_scale: f32,
     /// Each symbol's pilots with their signs undone, times their scale and their symbol's limit.
-    pilots: Reused<Column<Complexes>>,
+    pub(super) pilots: Reused<Column<Complexes>>,
     /// What makes the noise of each antenna's pilots about equal.
     pub scales: Column<Reals>,
     /// What holds back each symbol that is far louder than the rest.
@@ -85,7 +90,8 @@ impl OffsetFit {
             self.is_faint = layout.copies > 1 && self.group_if_faint(simd, grid, spectrum.antennas);
             // Fading turns each pilot its own way within about half of the time from one midamble to the next.
             let coherent_symbols = if layout.segments() > 1 { layout.symbols() / (2 * layout.segments()) } else { usize::MAX };
-            self.fit_rates(simd, grid, spectrum.antennas, coherent_symbols)
+            let chains = self.fit_chains(simd, grid, spectrum.antennas, coherent_symbols);
+            Rates { chains, ..self.fit_rates(simd, grid, spectrum.antennas, coherent_symbols) }
         });
         self.rates
     }
@@ -168,11 +174,14 @@ impl OffsetFit {
     /// Scales the pilots to equal noise. Gives those scales, and the share of the power that is then signal.
     #[inline(always)]
     fn equalise_noise<S: Simd>(&mut self, simd: S, antennas: usize, pilot_count: usize) -> (Column<Real<S>>, f32) {
-        // Each pilot's noise shows in how it changes, once the turn that all share is undone.
-        let shared = Complex::splat(simd, Complex32::cis(self.lag_products(simd, antennas, 1).total().arg()));
+        // Each pilot's noise shows in how it changes, once the turn that its chain's pilots share is undone.
         let (mut scales, mut power) = ([Real::splat(simd, 0.0); _], Real::splat(simd, 0.0));
         for (antenna, kept) in scales.iter_mut().enumerate().take(antennas) {
-            let mut noise = Real::splat(simd, 0.0);
+            let (mut turn, mut noise) = (Complex::zero(simd), Real::splat(simd, 0.0));
+            for pair in self.pilots.windows(2) {
+                turn = turn.add_product(pair[1][antenna].load(simd), pair[0][antenna].load(simd).conj());
+            }
+            let shared = Complex::splat(simd, Complex32::cis(turn.total().arg()));
             for pair in self.pilots.windows(2) {
                 noise += (pair[1][antenna].load(simd) - pair[0][antenna].load(simd) * shared).norm_sqr();
             }
@@ -220,11 +229,55 @@ impl OffsetFit {
         true
     }
 
+    /// Finds how much faster each chain turns than the one with the best pilots, and takes that out of them.
+    #[inline(always)]
+    fn fit_chains<S: Simd>(&mut self, simd: S, grid: &Grid, antennas: usize, coherent_symbols: usize) -> Column<f32> {
+        let (mut rates, longest) = (Column::<f32>::default(), (self.pilots.len() / 2).min(coherent_symbols).max(1));
+        if antennas < 2 || self.is_faint || self.is_drowned {
+            return rates;
+        }
+        let (mut lag, mut errors, mut best) = (0, Column::<f32>::default(), 0);
+        while lag < longest {
+            lag = longest.min(6 * lag).max(1);
+            let mut products = [Complex::zero(simd); _];
+            for (earlier, later) in self.pilots.iter().zip(&self.pilots[lag..]) {
+                for antenna in 0..antennas {
+                    products[antenna] =
+                        products[antenna].add_product(later[antenna].load(simd), earlier[antenna].load(simd).conj());
+                }
+            }
+            let products: Column<Complex32> = products.map(Complex::total);
+            best = if lag > 1 {
+                best
+            } else {
+                (0..antennas).max_by(|&a, &b| products[a].norm_sqr().total_cmp(&products[b].norm_sqr())).unwrap_or(0)
+            };
+            let terms = (grid.profile.pilot_tones().len() * (self.pilots.len() - lag)) as f32;
+            for antenna in 0..antennas {
+                rates[antenna] +=
+                    (products[antenna] * products[best].conj() * Complex32::cis(-rates[antenna] * lag as f32)).arg()
+                        / lag as f32;
+                errors[antenna] = (2.0 * products[antenna].norm() + terms).sqrt() / products[antenna].norm();
+            }
+        }
+        for antenna in 0..antennas {
+            let is_own = rates[antenna].abs() * lag as f32 > LEAST_CHAIN_RAD.max(CHAIN_SIGNIFICANCE * errors[antenna]);
+            rates[antenna] = if is_own { rates[antenna] } else { 0.0 };
+            for (symbol, pilots) in self.pilots.iter_mut().enumerate().filter(|_| is_own) {
+                pilots[antenna].store(
+                    pilots[antenna].load(simd) * Complex::splat(simd, Complex32::cis(-rates[antenna] * symbol as f32)),
+                );
+            }
+        }
+        rates
+    }
+
     /// Each lag is more exact than the last, which keeps its angles from wrapping.
     #[inline(always)]
     fn fit_rates<S: Simd>(&self, simd: S, grid: &Grid, antennas: usize, coherent_symbols: usize) -> Rates {
         let prior = Rates {
             common: 0.0,
+            chains: Column::default(),
             per_tone: self.clock.0 * self.clock_scale,
             per_tone_variance: self.clock.1 * self.clock_scale.powi(2),
         };
@@ -276,5 +329,6 @@ fn refit(rates: Rates, prior: Rates, tones: &[i32], products: &Complexes, (lag, 
         common: common + mean_rate - (per_tone - rates.per_tone) * mean_tone,
         per_tone,
         per_tone_variance: trust * variance,
+        ..rates
     }
 }

@@ -4,7 +4,9 @@
 //! [`PilotChannel`], and a Kalman (Rauch-Tung-Striebel) smoother follows it. Symbols that a burst
 //! hit have a noise covariance of their own, so an interferer is nulled on the pilots whether it is steady or not.
 
+use super::chains::ChainFit;
 use super::pilot_channel::PilotChannel;
+use super::random_walk::{self, Point};
 use crate::base::lanes::{Column, Complex, Complexes, Matrices, Real, Reals};
 use crate::base::reused::Reused;
 use crate::base::simd::*;
@@ -29,19 +31,22 @@ const LEAST_ABRUPT_SHARE: f32 = 0.3;
 pub struct Symbol {
     /// With their signs, the steady rates and any gain steps undone.
     pub pilots: Column<Complexes>,
-    /// What undoes the gain steps of each antenna.
+    /// What undoes the gain steps and the wander of each antenna.
     pub gains: Column<Complex32>,
     /// What undoes the CPE.
     pub back: Complex32,
     /// Its weight in the line.
     pub weight: f32,
     pub is_hit: bool,
-    /// Of its measured phase, in square radians.
-    pub variance: f32,
-    phase: f32,
-    /// The Kalman filter's variance.
-    uncertainty: f32,
+    /// Its phase, in radians.
+    pub phase: Point,
     residual_energy: f32,
+}
+
+impl AsMut<Point> for Symbol {
+    fn as_mut(&mut self) -> &mut Point {
+        &mut self.phase
+    }
 }
 
 impl Symbol {
@@ -56,6 +61,7 @@ pub struct PhaseFit {
     pub pilot_count: usize,
     pub symbols: Reused<Symbol>,
     pub channel: PilotChannel,
+    chains: ChainFit,
     /// The inverse covariance of each pilot's noise, in quiet symbols and in those that were hit.
     pub precision: Box<[Matrices; 2]>,
     /// The variance of the phase's step from one symbol to the next.
@@ -76,6 +82,7 @@ impl PhaseFit {
             pilot_count,
             symbols: Reused::with_capacity(symbols),
             channel: PilotChannel::new(symbols),
+            chains: ChainFit::new(symbols),
             precision: Box::default(),
             walk: 0.0,
             diffusion: (0.0, 0.0),
@@ -126,6 +133,7 @@ impl PhaseFit {
                 #[inline(always)]
                 |symbol, antenna| symbols[symbol].steady(simd, antenna),
             );
+            let wanders = is_whole && learns_walk && self.follow_chains(simd, scales);
             if is_whole {
                 self.find_hits(simd, scales);
             }
@@ -135,10 +143,32 @@ impl PhaseFit {
                 self.measure_walk();
             }
             self.smooth();
-            if self.hits == 0 && !is_coherent {
+            if self.hits == 0 && !is_coherent && !wanders {
                 break;
             }
         }
+    }
+
+    /// Takes out what each chain wanders by on its own, and says whether any does.
+    #[inline(always)]
+    fn follow_chains<S: Simd>(&mut self, simd: S, scales: &Column<Reals>) -> bool {
+        let Self { symbols, channel, chains, .. } = self;
+        let wanders = chains.fit(
+            simd,
+            (symbols.len(), self.pilot_count),
+            &scales[..self.antennas],
+            #[inline(always)]
+            |symbol, antenna| [symbols[symbol].steady(simd, antenna), channel.at(simd, symbol, antenna)],
+        );
+        for (index, symbol) in symbols.iter_mut().enumerate().filter(|_| wanders) {
+            for ((pilots, gain), correction) in
+                symbol.pilots.iter_mut().zip(&mut symbol.gains).zip(chains.corrections(index))
+            {
+                *gain *= correction;
+                pilots.store(pilots.load(simd) * Complex::splat(simd, correction));
+            }
+        }
+        wanders
     }
 
     #[inline(always)]
@@ -254,11 +284,11 @@ impl PhaseFit {
                 excess = excess.max(energy / (self.pilot_count * antennas) as f32);
             }
             let (symbol, size) = (&mut self.symbols[index], against.norm_sqr().sqrt());
-            symbol.variance = (0.5 * excess / size).clamp(1e-9, 10.0);
-            symbol.phase = phase + if size.is_normal() { (against * previous.conj()).arg() } else { 0.0 };
+            symbol.phase.variance = (0.5 * excess / size).clamp(1e-9, 10.0);
+            symbol.phase.value = phase + if size.is_normal() { (against * previous.conj()).arg() } else { 0.0 };
             // A noisy phase could unwrap the rest by a whole turn, so it moves the reference only part of the way.
-            let trust = TRUSTED_VARIANCE / symbol.variance;
-            phase += trust.min(1.0) * (symbol.phase - phase);
+            let trust = TRUSTED_VARIANCE / symbol.phase.variance;
+            phase += trust.min(1.0) * (symbol.phase.value - phase);
             previous = if trust > 1.0 { against / size } else { Complex32::cis(phase) };
         }
     }
@@ -267,7 +297,7 @@ impl PhaseFit {
         let (symbols, mut excess, mut count) = (&*self.symbols, 0.0, 1e-9);
         let lag = WALK_LAG.min(symbols.len() - 1);
         for (earlier, later) in symbols.iter().zip(&symbols[lag..]).filter(|(a, b)| !a.is_hit && !b.is_hit) {
-            excess += (later.phase - earlier.phase).powi(2) - earlier.variance - later.variance;
+            excess += (later.phase.value - earlier.phase.value).powi(2) - earlier.phase.variance - later.phase.variance;
             count += lag as f32;
         }
         self.walk = (excess / count).max(0.0);
@@ -276,7 +306,10 @@ impl PhaseFit {
         let (mut excess, mut count) = (0.0, 1e-9);
         for [a, b, c] in symbols.windows(2 * WALK_LAG + 1).map(|run| [&run[0], &run[WALK_LAG], &run[2 * WALK_LAG]]) {
             if !a.is_hit && !b.is_hit && !c.is_hit {
-                excess += (a.phase - 2.0 * b.phase + c.phase).powi(2) - a.variance - 4.0 * b.variance - c.variance;
+                excess += (a.phase.value - 2.0 * b.phase.value + c.phase.value).powi(2)
+                    - a.phase.variance
+                    - 4.0 * b.phase.variance
+                    - c.phase.variance;
                 count += 1.0;
             }
         }
@@ -284,19 +317,9 @@ impl PhaseFit {
     }
 
     fn smooth(&mut self) {
-        let (symbols, walk) = (&mut *self.symbols, self.walk);
-        symbols[0].uncertainty = symbols[0].variance;
-        for index in 1..symbols.len() {
-            let (before, prior) = (symbols[index - 1].phase, symbols[index - 1].uncertainty + walk);
-            let symbol = &mut symbols[index];
-            let gain = prior / (prior + symbol.variance);
-            (symbol.phase, symbol.uncertainty) = (before + gain * (symbol.phase - before), gain * symbol.variance);
-        }
-        for index in (0..symbols.len() - 1).rev() {
-            let (next, symbol) = (symbols[index + 1].phase, &mut symbols[index]);
-            symbol.phase += symbol.uncertainty / (symbol.uncertainty + walk) * (next - symbol.phase);
-        }
-        symbols.iter_mut().for_each(|symbol| symbol.back = Complex32::cis(-symbol.phase));
+        let symbols = &mut *self.symbols;
+        random_walk::smooth(symbols, self.walk);
+        symbols.iter_mut().for_each(|symbol| symbol.back = Complex32::cis(-symbol.phase.value));
     }
 
     /// With no midambles, the power of the pilots' change in one symbol over their own, noise apart, and the standard error of that.

@@ -1,12 +1,13 @@
 //! Fits the pilots of a frame, and corrects all its tones by what they show.
 
 use super::gain_steps;
+use super::jumps::JumpFinder;
 use super::offsets::{OffsetFit, Rates};
 use super::phase::PhaseFit;
 use crate::base::Complex32;
 use crate::base::lanes::{Complex, Complexes, Reals};
 use crate::base::simd::*;
-use crate::phy::fft::Spectrum;
+use crate::phy::fft::{Jump, Spectrum};
 use crate::phy::frame::Layout;
 use crate::phy::frame::grid::Grid;
 use crate::phy::settings::Settings;
@@ -15,6 +16,7 @@ pub struct Tracker {
     isa: Isa,
     pub offsets: OffsetFit,
     pub phases: PhaseFit,
+    jumps: JumpFinder,
     /// For each block: the turn so far, and that from one symbol to the next.
     turns: Vec<(Complexes, Complexes)>,
 }
@@ -23,7 +25,20 @@ impl Tracker {
     pub fn new(settings: &Settings, grid: &Grid) -> Self {
         let phases = PhaseFit::new(settings.rx_antennas, grid.profile.pilot_tones().len(), settings.usual_symbols());
         let turns = vec![Default::default(); grid.bins.len()];
-        Self { isa: settings.isa, offsets: OffsetFit::new(settings), phases, turns }
+        Self {
+            isa: settings.isa,
+            offsets: OffsetFit::new(settings),
+            phases,
+            jumps: JumpFinder::new(settings.usual_symbols()),
+            turns,
+        }
+    }
+
+    /// The clearest step in the frame that was last corrected. A change of frequency under `least_rad_per_symbol` is none.
+    pub fn find_jump(&mut self, grid: &Grid, least_rad_per_symbol: f32) -> Option<Jump> {
+        let (isa, antennas, Self { offsets, jumps, .. }) = (self.isa, self.phases.antennas, &mut *self);
+        (!offsets.is_faint).then_some(())?;
+        vectorised!(isa, simd => jumps.find(simd, grid, (&offsets.pilots, antennas), least_rad_per_symbol))
     }
 
     /// Corrects every symbol of `spectrum`, of which there are at least two. The frame `is_whole` if it came to its end.
@@ -52,6 +67,10 @@ impl Tracker {
                 }
                 (symbol.gains, symbol.weight, symbol.is_hit) = ([Complex32::ONE; _], limit * limit, false);
                 symbol.back = Complex32::ONE;
+                for (antenna, rate) in rates.unwrap_or_default().chains.into_iter().enumerate().filter(|it| it.1 != 0.0) {
+                    symbol.gains[antenna] = Complex32::cis(-rate * index as f32);
+                    symbol.pilots[antenna].store(symbol.pilots[antenna].load(simd) * Complex::splat(simd, symbol.gains[antenna]));
+                }
                 turn = turn * step;
             }
             // Pilots under the noise would give a worse first phase than none.

@@ -2,9 +2,10 @@
 
 use super::ifft::Modulator;
 use super::mapper;
-use crate::base::{Samples, from_db};
+use crate::base::{Complex32, Samples, from_db};
 use crate::coding::{Coding, Encoder, TransportBlock, scramble};
 use crate::loading::Loading;
+use crate::mimo::Spread;
 use crate::phy::correction::Predistorter;
 use crate::phy::frame::grid::Side;
 use crate::phy::frame::interleaver::SLACK_BYTES;
@@ -168,9 +169,13 @@ impl Transmitter {
         sections.body = None;
         (0..layout.ports).for_each(|port| sections.modulator.send_training(port, layout.points(Side::Closing), out));
         sections.modulator.flush(out);
-        if self.payload.loading.drive_backoff_db > 0 {
-            let gain = from_db(-f64::from(self.payload.loading.drive_backoff_db)).sqrt() as f32;
-            out.antennas_mut().flat_map(|antenna| &mut antenna[start..]).for_each(|sample| *sample *= gain);
+        let (backoff_db, rotation) =
+            (self.payload.loading.drive_backoff_db, header.port_rotation(&self.payload.loading));
+        for (antenna, samples) in out.antennas_mut().enumerate().filter(|_| backoff_db > 0 || rotation > 0) {
+            let gain =
+                Spread::rotation(antenna, layout.ports, rotation) * from_db(-f64::from(backoff_db)).sqrt() as f32;
+            let clamped = |sample: Complex32| Complex32::new(sample.re.clamp(-1.0, 1.0), sample.im.clamp(-1.0, 1.0));
+            samples[start..].iter_mut().for_each(|sample| *sample = clamped(*sample * gain));
         }
         if let Some(predistorter) = &self.predistorter {
             predistorter.apply(out, start);

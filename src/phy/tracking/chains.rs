@@ -1,0 +1,78 @@
+//! The phase and gain by which each receive chain wanders on its own, as with a synthesiser for each.
+//!
+//! They are measured on each symbol's pilots against the [`PilotChannel`](super::pilot_channel::PilotChannel), and smoothed as a
+//! random walk. What the pilots leave besides is their noise, so a walk is believed only where it stands out from that.
+
+use super::random_walk::{self, Point};
+use crate::base::Complex32;
+use crate::base::lanes::{Column, Complex, Reals};
+use crate::base::simd::*;
+
+/// A walk is measured over this many symbols, and must clear the noise by so many standard errors.
+const WALK_LAG: usize = 2;
+const SIGNIFICANCE: f32 = 6.0;
+
+pub struct ChainFit {
+    /// For each antenna: the logarithm of its gain in each symbol, and its phase.
+    series: Column<[Vec<Point>; 2]>,
+}
+
+impl ChainFit {
+    pub fn new(symbols: usize) -> Self {
+        Self { series: std::array::from_fn(|_| [(); 2].map(|()| Vec::with_capacity(symbols))) }
+    }
+
+    /// Fits so many `symbols`, and says whether any chain wanders. `heard` gives the pilots of a symbol and an antenna, and their channel.
+    #[inline(always)]
+    pub fn fit<S: Simd>(
+        &mut self,
+        simd: S,
+        (symbols, pilots): (usize, usize),
+        scales: &[Reals],
+        heard: impl Fn(usize, usize) -> [Complex<S>; 2],
+    ) -> bool {
+        let series = &mut self.series[..scales.len()];
+        for (antenna, ([gains, phases], scale)) in series.iter_mut().zip(scales).enumerate() {
+            gains.clear();
+            phases.clear();
+            for symbol in 0..symbols {
+                let [pilot, channel] = heard(symbol, antenna);
+                let (residual, channel) = ((pilot - channel).scale(scale.load(simd)), channel.scale(scale.load(simd)));
+                let (along, energy) = ((residual * channel.conj()).total(), channel.norm_sqr().reduce_sum() + 1e-12);
+                let across = (residual.norm_sqr().reduce_sum() - along.norm_sqr() / energy).max(1e-12);
+                let (error, variance) = (along / energy, (0.5 * across / (energy * (pilots - 1) as f32)).min(10.0));
+                // Small errors are their own logarithm.
+                let log = if error.norm_sqr() < 0.01 { error } else { (error + 1.0 + 1e-6).ln() };
+                gains.push(Point::new(log.re, variance));
+                phases.push(Point::new(log.im, variance));
+            }
+            // One symbol shows its own noise poorly, unless a burst made that far more than usual.
+            let usual = (gains.iter().map(|point| point.variance.sqrt()).sum::<f32>() / symbols as f32).powi(2);
+            gains.iter_mut().chain(phases).for_each(|point| point.variance = point.variance.max(usual));
+        }
+        // What the chains share is the common phase error, which has a fit of its own.
+        for symbol in 0..symbols {
+            let weights = || series.iter().map(|[_, phases]| (phases[symbol].value, phases[symbol].variance.recip()));
+            let common =
+                weights().map(|(phase, weight)| phase * weight).sum::<f32>() / weights().map(|it| it.1).sum::<f32>();
+            series.iter_mut().for_each(|[_, phases]| phases[symbol].value -= common);
+        }
+        let mut wanders = false;
+        for points in series.as_flattened_mut() {
+            match random_walk::measure(points, WALK_LAG, SIGNIFICANCE) {
+                Some(walk) => {
+                    random_walk::smooth(points, walk);
+                    wanders = true;
+                }
+                None => points.iter_mut().for_each(|point| point.value = 0.0),
+            }
+        }
+        wanders
+    }
+
+    /// What undoes the wander of each antenna in a `symbol`.
+    pub fn corrections(&self, symbol: usize) -> impl Iterator<Item = Complex32> {
+        let series = self.series.iter().map_while(move |[gains, phases]| gains.get(symbol).zip(phases.get(symbol)));
+        series.map(|(gain, phase)| Complex32::from_polar((-gain.value.clamp(-1.0, 1.0)).exp(), -phase.value))
+    }
+}
