@@ -21,7 +21,7 @@ fn share(seconds: std::ops::Range<f64>, keys: &str) -> f64 {
 #[test]
 fn goodput_holds_up_under_bursts() {
     let share = share(1.0..2.5, "interferer = 'noise', interferer_duty = 0.05");
-    assert!(share > 0.45, "{share}");
+    assert!(share > 0.55, "{share}");
 }
 
 #[test]
@@ -29,6 +29,35 @@ fn goodput_is_back_a_second_after_a_hopper_stops() {
     let hopper = "interferer = 'hopper', interferer_db = 25, interferer_duty = 0.3, interferer_burst_s = 4e-4";
     let share = share(2.0..2.5, &format!("{hopper}, interferer_stop_s = 1"));
     assert!(share > 0.58, "{share}");
+}
+
+#[test]
+fn goodput_holds_up_when_a_station_walks_cycles_or_drives() {
+    for (doppler_hz, floor) in [(10, 0.38), (30, 0.31), (100, 0.2)] {
+        let share = share(2.0..4.0, &format!("snr_db = 20, doppler_hz = {doppler_hz}"));
+        assert!(share > floor, "{doppler_hz} Hz: {share}");
+    }
+}
+
+#[test]
+fn a_line_of_sight_is_still_foreseen_when_the_rest_moves_fast() {
+    let [rayleigh, rician] =
+        ["", ", rician_k_db = 20"].map(|key| share(1.5..3.0, &format!("snr_db = 20, doppler_hz = 60{key}")));
+    assert!(rician > rayleigh, "{rician} and {rayleigh}");
+}
+
+#[test]
+fn an_interferer_that_pauses_does_less_harm() {
+    let bursts = "interferer = 'noise', interferer_db = 25, interferer_burst_s = 0.03";
+    let [seldom, half, always] =
+        [0.1, 0.5, 1.0].map(|duty| share(2.0..5.0, &format!("{bursts}, interferer_duty = {duty}")));
+    assert!(seldom > always && half > 0.95 * always, "{seldom}, {half}, {always}");
+}
+
+#[test]
+fn a_few_lost_samples_cost_less_than_many() {
+    let [few, many] = [1, 510].map(|samples| share(1.0..2.5, &format!("drop_every_s = 0.1, drop_samples = {samples}")));
+    assert!(few > many && many > 0.35, "{few}, {many}");
 }
 
 #[test]
@@ -51,6 +80,6 @@ fn real_wifi_bursts_leave_most_of_the_goodput() {
     for name in ["wifi_26mbps.sc16", "wifi_6.5mbps.sc16"] {
         let file = shared("interference").join(name);
         let share = share(2.0..4.0, &format!("interferer_file = '{}', interferer_duty = 0.1", file.display()));
-        assert!(share > 0.65 * clear, "{name}: {share} of {clear}");
+        assert!(share > 0.52 && share > 0.75 * clear, "{name}: {share} of {clear}");
     }
 }

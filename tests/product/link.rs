@@ -2,6 +2,8 @@
 
 use crate::support::{Folder, Outcome, random_bytes, sets, shared};
 
+const TARGET: &str = "link.target_per=0.01";
+
 #[track_caller]
 fn carries_a_file(keys: &str, size: usize) -> Outcome {
     let (folder, bytes) = (Folder::new(), random_bytes(size, 1));
@@ -123,7 +125,7 @@ fn a_file_crosses_each_measured_channel() {
 #[test]
 fn goodput_reaches_its_share_of_capacity() {
     const FLOORS: [(&str, [f64; 3]); 2] =
-        [("", [0.688, 0.723, 0.742]), ("mimo.scheme=vblast coding.code=conv", [0.402, 0.484, 0.541])];
+        [("", [0.715, 0.745, 0.76]), ("mimo.scheme=vblast coding.code=conv", [0.402, 0.484, 0.541])];
     for (keys, shares) in FLOORS {
         for (snr_db, share) in [10, 20, 30].into_iter().zip(shares) {
             let runs = Runs::of(&format!("{keys} channel.snr_db={snr_db}"), 0.1, 6);
@@ -137,10 +139,35 @@ fn goodput_reaches_its_share_of_capacity() {
 fn losses_stay_under_twice_the_target_and_goodput_falls_with_doppler() {
     for snr_db in [5, 30] {
         let runs = [0, 30, 150]
-            .map(|doppler| Runs::of(&format!("channel.snr_db={snr_db} channel.doppler_hz={doppler}"), 1.0, 1));
+            .map(|doppler| Runs::of(&format!("{TARGET} channel.snr_db={snr_db} channel.doppler_hz={doppler}"), 1.0, 1));
         assert!(runs.iter().all(|run| run.per() < 0.02), "{snr_db} dB: {:?}", runs.each_ref().map(Runs::per));
         let shares = runs.map(|run| run.goodput() / run.mean("capacity_bits_per_sample"));
         assert!(shares[0] > shares[1] && shares[1] > shares[2] && shares[2] > 0.5 * shares[0], "{shares:?}");
+    }
+}
+
+#[test]
+fn redundancy_mends_first_tries_and_a_recording_of_it_decodes_whole() {
+    let (folder, bytes) = (Folder::new(), random_bytes(1_500_000, 1));
+    folder.write("sent", &bytes);
+    let keys = sets("channel.snr_db=15 channel.doppler_hz=150 link.feedback_delay=8 radio.record=air");
+    let run = folder.run(&format!("run --fast --json --send sent{keys}")).succeeds();
+    let [short, tries] = ["share_needing_redundancy", "mean_tries"].map(|field| run.figure(field));
+    assert!(short > 0.2 && (1.0 + 0.8 * short..1.0 + 2.0 * short).contains(&tries), "{short}, {tries}");
+    assert!(run.figure("packets_repeated") < 0.05 * run.figure("packets_lost"), "{}", run.summary());
+    folder.run("rx --in air --receive got").succeeds();
+    assert!(folder.read("got") == bytes);
+}
+
+#[test]
+fn transmit_chains_that_cancel_in_a_line_of_sight_carry_about_what_one_does() {
+    let sight = "phy.sample_rate=1e6 phy.rx=1 channel.rician_k_db=40 channel.doppler_hz=0 channel.snr_db=20";
+    let one = Runs::of(&format!("{sight} phy.tx=1"), 3.0, 1).goodput();
+    for seed in 1..=6 {
+        let line =
+            format!("--fast --json --seconds 3 --seed {seed}{} --set channel.tx_delay_samples=[2,0]", sets(sight));
+        let two = Folder::new().run(&line).succeeds().figure("goodput_bits_per_sample");
+        assert!(two > 0.95 * one, "{seed}: {two} and {one}");
     }
 }
 
@@ -165,8 +192,8 @@ fn auto_keeps_up_with_the_best_scheme_whether_feedback_is_fresh_or_stale() {
 #[test]
 fn losses_are_back_at_the_target_a_tenth_of_a_second_after_a_drop() {
     // A seeded run repeats, so the longer one goes on from where the shorter one stopped.
-    let [early, late] =
-        [0.3, 0.8].map(|seconds| Runs::of("channel.snr_step_db=-15 channel.snr_step_at_s=0.2", seconds, 2));
+    let [early, late] = [0.3, 0.8]
+        .map(|seconds| Runs::of(&format!("{TARGET} channel.snr_step_db=-15 channel.snr_step_at_s=0.2"), seconds, 2));
     let after = |field| late.mean(field) - early.mean(field);
     assert!(early.mean("packets_lost") > 40.0, "the drop must have cost something");
     assert!(after("packets_lost") < 0.01 * after("packets_sent"));
@@ -175,14 +202,16 @@ fn losses_are_back_at_the_target_a_tenth_of_a_second_after_a_drop() {
 #[test]
 fn the_margin_follows_real_errors_where_the_signal_looks_strong() {
     let faults = "channel.rx_iq_gain_db=1 channel.rx_iq_phase_deg=3 channel.phase_noise_hz=30 channel.clip_db=-6";
-    let runs = Runs::of(&format!("channel.snr_db=40 {faults}"), 1.0, 1);
+    let runs = Runs::of(&format!("{TARGET} channel.snr_db=40 {faults}"), 1.0, 1);
     assert!(runs.per() < 0.02 && runs.goodput() > 4.0, "{}, {}", runs.per(), runs.goodput());
 }
 
 #[test]
 fn drifting_oscillators_are_followed_with_long_frames_and_dense_constellations() {
     let runs = Runs::of(
-        "channel.snr_db=35 channel.doppler_hz=0 channel.drift_ppm_per_s=80 channel.drift_limit_ppm=10",
+        &format!(
+            "{TARGET} channel.snr_db=35 channel.doppler_hz=0 channel.drift_ppm_per_s=80 channel.drift_limit_ppm=10"
+        ),
         0.5,
         1,
     );

@@ -143,7 +143,9 @@ fn a_station_that_cannot_be_the_peer_is_not_turned_to_in_a_fade() {
 fn a_peer_that_restarts_is_found_again_and_what_that_discarded_is_reported() {
     for (duplex, victim) in DUPLEXES.into_iter().flat_map(|duplex| [(duplex, 0), (duplex, 1)]) {
         let mut room = Room::new(400_000);
-        let lines = ["<one", ">one.got"].map(|file| format!("{file} {duplex} link.give_up_s=5 link.callsign=N0CALL"));
+        // With few losses nothing waits behind a gap, so all that was received has been delivered.
+        let keys = "link.give_up_s=5 link.callsign=N0CALL link.target_per=0.001";
+        let lines = ["<one", ">one.got"].map(|file| format!("{file} {duplex} {keys}"));
         let roles = ["a", "b"];
         let ends = [0, 1].map(|end| room.start(roles[end], &lines[end]));
         room.run(0.7);
@@ -208,7 +210,7 @@ fn an_idle_link_sends_fifty_frames_a_second() {
 #[test]
 fn a_slow_host_gets_fewer_bits_and_no_overflow_and_gets_them_back() {
     let mut room = Room::new(0);
-    let (_, b) = (room.start("a", ""), room.start("b", ""));
+    let [_, b] = ["a", "b"].map(|role| room.start(role, "link.target_per=0.01"));
     let bytes_per_s = |room: &mut Room, seconds: f64| {
         let before = room.delivered(b);
         room.run(seconds);

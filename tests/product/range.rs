@@ -1,4 +1,4 @@
-//! The default link at and under the noise, with no key set for it.
+//! The link at and under the noise, with no key set for that.
 
 use crate::support::{Folder, random_bytes};
 
@@ -6,7 +6,11 @@ use crate::support::{Folder, random_bytes};
 fn losses_stay_under_twice_the_target_at_0_db() {
     // These rooms fade to about -4 dB.
     let runs = [3, 8].map(|seed| {
-        Folder::new().run(&format!("--fast --json --seconds 0.2 --seed {seed} --set channel.snr_db=0")).succeeds()
+        Folder::new()
+            .run(&format!(
+                "--fast --json --seconds 0.2 --seed {seed} --set channel.snr_db=0 --set link.target_per=0.01"
+            ))
+            .succeeds()
     });
     let [lost, sent] =
         ["packets_lost", "packets_sent"].map(|field| runs.iter().map(|run| run.figure(field)).sum::<f64>());

@@ -171,7 +171,7 @@ fn overhear(sender: &mut Link, listener: &mut Link, frames: usize) -> [f64; 3] {
 
 #[test]
 fn a_new_peer_inherits_nothing_that_was_learnt_of_the_last_one() {
-    let keys = "link.frame_symbols=30 phy.decode_threads=1";
+    let keys = "link.frame_symbols=30 phy.decode_threads=1 link.target_per=0.01";
     let mut veteran = link(&format!("{keys} channel.doppler_hz=300 channel.clock_offset_ppm=40"), 1);
     (0..100).for_each(|_| assert!(veteran.step().unwrap()));
     let learnt = overhear(&mut link(keys, 2), &mut veteran, 0);

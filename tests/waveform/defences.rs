@@ -369,3 +369,47 @@ fn an_estimator_that_has_forgotten_a_transmitter_with_every_fault_is_as_good_as_
     let of_new = estimates(PeerEstimator::new(&air.settings));
     assert!(of_new.len() == 12 && estimates(forgetful) == of_new && estimates(mindful) != of_new);
 }
+
+#[test]
+fn a_step_of_timing_phase_or_frequency_costs_only_the_symbol_that_it_hit() {
+    for (slip_samples, turns, turns_per_sample) in
+        [(1, 0.0, 0.0), (-3, 0.0, 0.0), (9, 0.2, 0.0), (0, 0.47, 0.0), (0, 0.0, 4e-4)]
+    {
+        for (antennas, symbol) in [(1, 12), (2, 35)] {
+            // Spread over the frame, each codeword can spare one symbol.
+            let loading = Loading { spreads_in_time: true, ..even_loading(antennas, antennas, 4) };
+            let air = Air::new(loading, 1, 50, 1).room(28.0);
+            let (step, before) = (GAP_SAMPLES + air.layout.offset_samples(symbol) + 100, air.samples.clone());
+            let stepped = air.map(|antenna, time, sample| match time.checked_sub(step) {
+                None => sample,
+                Some(since) => {
+                    let slipped = before.antenna(antenna).get(time.wrapping_add_signed(slip_samples));
+                    slipped.unwrap_or(&sample) * turn(turns + turns_per_sample * since as f64)
+                }
+            });
+            assert_eq!(stepped.receive().whole_payloads, 1, "{slip_samples}, {turns}, {turns_per_sample}, {antennas}");
+        }
+    }
+}
+
+#[test]
+fn each_receive_chain_is_followed_through_an_offset_and_a_wander_of_its_own() {
+    for (turns_per_sample, wander_turns) in [(1e-4, 0.0), (-3e-5, 0.0), (0.0, 0.015)] {
+        let air = Air::new(even_loading(2, 2, 8), 4, 60, 1).room(33.0).map(|antenna, time, sample| {
+            let wander = wander_turns * (time as f64 / [1100.0, 700.0][antenna]).sin();
+            sample * turn(wander + turns_per_sample * (antenna * time) as f64)
+        });
+        assert_eq!(air.receive().whole_payloads, 4, "{turns_per_sample}, {wander_turns}");
+    }
+}
+
+#[test]
+fn midambles_follow_paths_that_turn_many_times_in_a_frame() {
+    let whole_payloads = [0, 8].map(|training_spacing| {
+        let air = Air::new(Loading { training_spacing, spreads_in_time: true, ..even_loading(1, 1, 4) }, 6, 120, 1);
+        let sent = air.samples.clone();
+        let echo = |time: usize| sent.antenna(0)[time.saturating_sub(2)] * 0.5 * turn(-6e-5 * time as f64);
+        air.map(|_, time, sample| sample * turn(4e-5 * time as f64) + echo(time)).room(28.0).receive().whole_payloads
+    });
+    assert!(whole_payloads[0] == 0 && whole_payloads[1] >= 5, "{whole_payloads:?}");
+}

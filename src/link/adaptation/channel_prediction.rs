@@ -9,7 +9,7 @@ use super::scatter::{Outlook, Scatter, entries};
 use crate::base::Complex32;
 use crate::base::lanes::{Column, Complex, Complexes, LaneLayout, Matrices, Real};
 use crate::base::simd::*;
-use crate::phy::{self, Arrival, ChannelEstimate, Fading, TAPS as SNAPSHOTS};
+use crate::phy::{self, ChannelEstimate, Fading, Layout, TAPS as SNAPSHOTS};
 
 /// The usual strength follows about this many frames. Fading seldom strays so many times from it, so then the mean itself has moved.
 const STRENGTH_FRAMES: f32 = 64.0;
@@ -80,15 +80,21 @@ impl ChannelPredictor {
     /// Learns from a frame that was sent with this `drive`, which is its amplitude over that with no back-off.
     ///
     /// The channel will be wanted `horizon_samples` ahead.
-    pub fn learn(&mut self, arrival: &Arrival, estimate: &ChannelEstimate, drive: f32, horizon_samples: f32) {
-        let (layout, shape) = (arrival.layout, (estimate.rx_antennas, estimate.tx_antennas));
+    pub fn learn(
+        &mut self,
+        (start_sample, layout): (u64, Layout),
+        estimate: &ChannelEstimate,
+        drive: f32,
+        horizon_samples: f32,
+    ) {
+        let shape = (estimate.rx_antennas, estimate.tx_antennas);
         if std::mem::replace(&mut self.shape, shape) != shape {
             self.count = 0;
             self.scatter.forget();
         }
         for first in [0, layout.symbols() - layout.ports] {
-            let at_sample = arrival.start_sample()
-                + (layout.offset_samples(first) + layout.ports * layout.symbol_samples() / 2) as u64;
+            let at_sample =
+                start_sample + (layout.offset_samples(first) + layout.ports * layout.symbol_samples() / 2) as u64;
             let (energy, shared) = self.take(estimate, first as f32 + 0.5 * (layout.ports - 1) as f32);
             let mut gain = estimate.gain * drive / std::mem::replace(&mut self.known_gain, estimate.gain * drive);
             if first == 0 {

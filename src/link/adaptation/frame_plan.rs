@@ -72,7 +72,7 @@ impl FramePlanner {
             let frame_symbols = symbols as f32 + self.overhead_symbols;
             let age = latency_samples + age_frames * frame_symbols * symbol_samples;
             // Prediction leaves about half of the change unforeseen.
-            let unforeseen = -(-crate::base::knob("GA", 0.5) * fading.drift() * age * age).exp_m1();
+            let unforeseen = -(-0.5 * fading.drift() * age * age).exp_m1();
             let freshness = (-staleness.0 * unforeseen - staleness.1 * unforeseen.sqrt()).exp();
             if freshness * symbols as f32 / frame_symbols > best.0 {
                 let training = self.training(conditions, symbols, 1);
@@ -84,17 +84,11 @@ impl FramePlanner {
             }
             symbols -= symbols.div_ceil(8);
         }
-        // Midambles count toward the longest frame too.
+        // Midambles take room in the buffers too.
         let (symbols, training) = best.1;
-        let most = (self.longest_samples / layout.symbol_samples() * training.spacing)
-            .checked_div(training.spacing + layout.ports);
-        (
-            symbols.min(
-                most.filter(|&most| most * layout.symbol_samples() > Layout::USUAL_PAYLOAD_SAMPLES / 2)
-                    .unwrap_or(symbols),
-            ),
-            training,
-        )
+        let midambles = symbols.checked_div(training.spacing).unwrap_or(0) * layout.ports;
+        let room = Layout::USUAL_PAYLOAD_SAMPLES / layout.symbol_samples();
+        (symbols.min(room * symbols / (symbols + midambles)).max(least), training)
     }
 
     /// The best training for so many payload `symbols` of a block code with so many `slots`.
@@ -123,7 +117,7 @@ impl FramePlanner {
             let error = fading.interpolation_error(segments, segment_samples, snr);
             // A linear detector leaves each layer about its share of the SNR.
             let rate = |error: f32| ((1.0 - error).max(0.0) / (layout.ports as f32 * (snr.recip() + error))).ln_1p();
-            let efficiency = payload_share * rate(crate::base::knob("EW", 1.0) * error) / rate(0.0);
+            let efficiency = payload_share * rate(error) / rate(0.0);
             best = if efficiency > best.efficiency { Training { spacing, error, efficiency } } else { best };
         }
         best

@@ -281,7 +281,7 @@ impl RateControl {
         *overhead += FRAME_WEIGHT.max((*frames as f32).recip()) * (arrival.layout.overhead_symbols() - *overhead);
         self.drive.learn(drive_backoff_db, to_db(channel.snr.into()) as f32, elapsed_s);
         let drive = from_db(-0.5 * f64::from(drive_backoff_db)) as f32;
-        self.predictor.learn(arrival, channel, drive, age_samples.unwrap_or(0.0));
+        self.predictor.learn((arrival.start_sample(), arrival.layout), channel, drive, age_samples.unwrap_or(0.0));
     }
 
     /// The loading to send back under `number`, on the frame that was last learnt from.

@@ -8,7 +8,7 @@ use crate::loading::Loading;
 /// What a failure costs HARQ besides the information that it lacks, as a share of the codeword: half a column of rounding,
 /// the spare that is asked for, and its place in two control sections.
 const COST_OF_A_ROUND: f32 = 0.06;
-/// The air that a bit of information takes as redundancy, which is not shaped, over what it takes in a first try.
+/// The air that a bit of information takes as redundancy, which is not shaped, over what it takes in a first try. Tuned on `field`.
 const PRICE_OF_REDUNDANCY: f32 = 1.5;
 /// A lone packet is covered against a fade of so many deviations, and for a codeword of one unit, which needs a decibel more.
 const COVERED_DEVIATIONS: f32 = 3.0;
@@ -54,8 +54,7 @@ impl Risk {
         let (deviations, loss) = ((slack_db - self.middle_db) / self.deviation_db, self.loss(slack_db));
         let density = (-0.5 * deviations * deviations).exp() / std::f32::consts::TAU.sqrt();
         let lacking_db = self.deviation_db * (density - deviations * loss);
-        let redundancy = crate::base::knob("C0", COST_OF_A_ROUND) * loss
-            + crate::base::knob("K", PRICE_OF_REDUNDANCY) * self.cost_per_db * lacking_db;
+        let redundancy = COST_OF_A_ROUND * loss + PRICE_OF_REDUNDANCY * self.cost_per_db * lacking_db;
         (1.0 - (1.0 - self.harq_share) * loss) / (1.0 + self.harq_share * redundancy)
     }
 

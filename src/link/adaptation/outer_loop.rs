@@ -22,6 +22,8 @@ const MOST_DEVIATIONS: f32 = 4.0;
 const LEAST_WATERFALL_DB: f32 = 0.15;
 /// The integrator's step, in units, for a frame that was lost against all odds.
 const STEP: f32 = 0.6;
+/// The share of a failed codeword's air that HARQ saves, in a loss that the model did not foresee: all but two or three columns.
+const MENDED_SHARE: f32 = 0.9;
 /// While about so many frames have lost twice the share that a target plans for, it rises this much faster, up to a step of so many decibels.
 const HASTE: (f32, f32, f32) = (16.0, 5.0, 1.5);
 /// Stale feedback costs about so many decibels of beams and loading, and each deviation of margin then so many more. Measured on `field`.
@@ -170,7 +172,7 @@ impl OuterLoop {
         let Learnt { offset_db, recent_excess, frames_until_retry, .. } = &mut self.learnt;
         let holds_target = self.target_deviations.is_some() && *frames_until_retry == 0;
         // Some losses are not cured by margin. So with no target, margin leaks away until it costs about what the excess losses do.
-        let cost_of_loss = 1.0 - risk.harq_share * crate::base::knob("HL", 0.9);
+        let cost_of_loss = 1.0 - risk.harq_share * MENDED_SHARE;
         let leak = if holds_target { 0.0 } else { 0.5 * *offset_db * risk.cost_per_db / cost_of_loss };
         let (planned, (recent_frames, haste, most_step_db)) = (risk.loss(slack_db), HASTE);
         let haste = if holds_target && lost > planned && *recent_excess > planned { haste } else { 1.0 };

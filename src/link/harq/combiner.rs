@@ -14,6 +14,8 @@ const MAX_ROUNDS: u8 = 8;
 const MAX_FRAMES_AGO: u16 = 1 << (Header::FRAME_NUMBER_BITS - 2);
 /// So much more than it lacks takes a codeword down its waterfall, and halves the iterations.
 const SPARE_COLUMNS: f32 = 0.25;
+/// A codeword that fails with so many columns to spare has LLRs that mislead, and more would not outvote them.
+const MISLED_COLUMNS: f32 = 6.0;
 /// The step by which one surprise corrects the belief in the LLRs, and the weight of each round in their mean information.
 const BELIEF_STEP: f32 = 0.002;
 const ROUND_WEIGHT: f32 = 0.125;
@@ -96,8 +98,8 @@ impl Combiner {
         self.spare_blocks.push(pending);
     }
 
-    /// Takes a frame: keeps what its `first` try left, and adds the redundancy that its `plan` lists and `llrs` hold.
-    pub fn take(&mut self, header: Header, first: &FirstTry, plan: &Increments, mut llrs: &[i8]) {
+    /// Takes a frame: keeps what its `first` try left if that `is_sound`, and adds the redundancy that its `plan` lists and `llrs` hold.
+    pub fn take(&mut self, header: Header, (first, is_sound): (&FirstTry, bool), plan: &Increments, mut llrs: &[i8]) {
         if crate::base::knob("DBG", 0.0) > 1.0 && header.station == 0 {
             eprintln!(
                 "   short {:?} true {:.2} info {:.2}",
@@ -106,7 +108,7 @@ impl Combiner {
                 self.information_per_bit
             );
         } // KNOB
-        let is_kept = self.keep(header, first);
+        let is_kept = is_sound && self.keep(header, first);
         for increment in plan.iter() {
             let Some(llrs) = llrs.split_off(..increment.bits as usize) else { break };
             let is_named = |pending: &Pending| pending.frames_before(header) == Some(increment.frames_ago);
@@ -161,13 +163,15 @@ impl Combiner {
                 continue;
             }
             let is_decoded = self.buffer.decode(&mut self.decoder, (soft, &codeword), &mut pending.message);
-            if is_decoded == (soft.shortfall.columns(self.true_share) > 0.0) {
+            let lacks = soft.shortfall.columns(self.true_share);
+            // Only a round that was sized by the belief says anything of it.
+            if is_decoded == (lacks > 0.0) && pending.round == 1 {
                 self.true_share =
                     (self.true_share + if is_decoded { -BELIEF_STEP } else { BELIEF_STEP }).clamp(0.8, 1.5);
             }
-            if is_decoded {
+            if is_decoded || lacks < -MISLED_COLUMNS {
                 self.buffer.release(pending.codewords.remove(place).1);
-                pending.has_grown = true;
+                pending.has_grown |= is_decoded;
             }
         }
     }
@@ -208,9 +212,9 @@ impl Combiner {
             let mut waiting = pending.codewords.iter().peekable();
             let columns = pending.block.codewords().enumerate().map(|(index, codeword)| {
                 waiting.next_if(|it| it.0 == index).map_or(0, |(_, soft)| {
-                    // One that failed with enough to go on has LLRs that mislead, so it gets more with each round.
-                    let lacks =
-                        soft.shortfall.columns(self.true_share).max(SPARE_COLUMNS * f32::from(pending.round.pow(2)));
+                    // One that failed with enough to go on is given more with each round, so that the third settles it.
+                    let lacks = soft.shortfall.columns(self.true_share);
+                    let lacks = if lacks < 0.0 { MISLED_COLUMNS * f32::from(pending.round) / 5.0 } else { lacks };
                     codeword.redundancy_for((lacks + SPARE_COLUMNS) / information_per_bit, lacks)
                 })
             });

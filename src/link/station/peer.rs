@@ -99,7 +99,9 @@ impl Peer {
             Outcome { is_loading_known: frame.is_loading_known(), is_plan_known: plan.is_some(), ..Outcome::default() };
         let uses_harq = if self.is_recording() { header.version >= 3 } else { self.feedback.uses_harq() };
         if let Some(plan) = plan.filter(|_| uses_harq && frame.is_loading_known()) {
-            self.combiner.take(header, frame.first_try(), plan, frame.redundancy_llrs());
+            // A frame that lost its end has LLRs that are sure and wrong from there on.
+            let is_whole = frame.channel().motion.is_some();
+            self.combiner.take(header, (frame.first_try(), is_whole), plan, frame.redundancy_llrs());
         }
         let (mut payload, mut is_taken) = (std::mem::take(&mut self.recovered), false);
         for _ in 0..self.combiner.len() {

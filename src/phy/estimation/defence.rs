@@ -4,6 +4,7 @@
 
 use super::bursts::Excess;
 use super::csi::ChannelEstimate;
+use super::pauses::Pauses;
 use crate::base::lanes::{Column, LANES, Reals};
 use crate::mimo::{Forecast, eigen};
 use crate::phy::frame::Layout;
@@ -25,11 +26,10 @@ const EXPOSED_BITS: f32 = 30_000.0;
 /// The gap of the code and the constellations, and the most that a layer carries.
 const GAP: f32 = 2.0;
 const MOST_BITS: f32 = 10.0;
-/// A spread codeword is loaded for a frame this many standard deviations worse than the mean. A code for white noise
-/// takes this factor more from uneven noise than capacity does, and carries this share of the rate that is then left.
+/// A frame is a bad one if it is this many standard deviations worse than the mean.
 const SPREAD_DEVIATIONS: f32 = 1.5;
-const SPREAD_LOSS_FACTOR: f32 = 1.5;
-const SPREAD_EFFICIENCY: f32 = 0.85;
+/// A spread codeword needs a round of redundancy after any burst, which leaves this share of the rate.
+const SPREAD_EFFICIENCY: f32 = 0.95;
 /// What a rival must gain to take over.
 const HYSTERESIS: f32 = 1.04;
 
@@ -38,7 +38,7 @@ enum Defence {
     /// Load for the quiet band, and repeat the packets that are hit. Best for rare bursts.
     #[default]
     Repeat,
-    /// Spread each codeword over the frame, and load for what bursts leave on average. Best for frequent narrow ones.
+    /// Load for the quiet band too, but spread each codeword over the frame, so that margin and redundancy cover all alike.
     Spread,
     /// Load as if the interferer were always on, which gives up a layer to null it.
     Null,
@@ -55,6 +55,8 @@ pub struct Defender {
     excess: Option<Excess>,
     /// For each dimension, the mean over a frame's cells of `ln(1 + excess / steady)`: its mean and mean square over frames.
     loss: Column<[f32; 2]>,
+    pauses: Pauses,
+    /// The weights of this frame's own steady noise.
     steady: Vec<Column<Reals>>,
     forecast: Forecast,
 }
@@ -68,6 +70,7 @@ impl Defender {
             survival: 1.0,
             excess: None,
             loss: Column::default(),
+            pauses: Pauses::new(blocks),
             steady: vec![Column::default(); blocks],
             forecast: Forecast::new(blocks, rx_antennas),
         }
@@ -75,6 +78,7 @@ impl Defender {
 
     pub fn forget(&mut self) {
         (self.burst_share, self.frames_since_hit) = (0.0, 0);
+        self.pauses.forget();
         self.stand_down();
     }
 
@@ -84,7 +88,7 @@ impl Defender {
 
     /// Whether bursts have been seen lately.
     pub fn is_wary(&self) -> bool {
-        self.burst_share > LEAST_BURST_SHARE
+        self.burst_share > LEAST_BURST_SHARE || self.pauses.share().is_some()
     }
 
     /// Learns from the `hits` of a frame, and lowers the weights of its CSI to suit the best defence.
@@ -98,12 +102,14 @@ impl Defender {
         let least_ratio = LEAST_BURST_RATIO * (1.0 + ici_over_noise);
         let weight = (layout.symbols() as f32 / MEMORY_SYMBOLS).min(0.25);
         self.frames_since_hit = self.frames_since_hit.saturating_add(1);
+        self.pauses.learn(channel);
         if !self.is_wary() && hits.iter().all(Option::is_none) {
             self.burst_share *= 1.0 - weight;
             return self.stand_down();
         }
         self.steady.copy_from_slice(&channel.weights[..channel.lanes.blocks]);
-        let clear_rate = self.rate(channel);
+        self.allow_for(false, channel);
+        let clear_rate = self.rate(channel, 1.0);
         let ratios = |excess: &Excess| -> Excess {
             let weights = &self.steady[0];
             std::array::from_fn(|dimension| {
@@ -141,7 +147,7 @@ impl Defender {
             survivors += f32::from(quiet_run >= exposed);
         }
         let survival = if hits.is_empty() { 1.0 } else { survivors / (hits.len() + 1 - exposed) as f32 };
-        let is_beyond_spread = (0..antennas).any(|dimension| loss[dimension] > self.planned_loss(dimension) + 0.05);
+        let is_beyond_spread = (0..antennas).any(|dimension| loss[dimension] > self.bad_loss(dimension) + 0.05);
         let uncovered = match self.defence {
             Defence::Spread if !is_beyond_spread => 0.0,
             Defence::Null => beyond_null,
@@ -159,26 +165,27 @@ impl Defender {
             (*mean, *square) = (*mean + weight * (loss - *mean), *square + weight * (loss * loss - *square));
         }
 
-        let mut best = (Defence::Repeat, 0.0);
-        for defence in
-            [Defence::Repeat, Defence::Spread, Defence::Null].into_iter().take(if self.is_wary() { 3 } else { 1 })
-        {
-            self.allow_for(defence, channel);
-            let rate = match defence {
-                Defence::Repeat => clear_rate * self.survival,
-                Defence::Spread => SPREAD_EFFICIENCY * self.rate(channel),
-                Defence::Null => self.rate(channel),
-            };
-            let merit = if defence == self.defence { HYSTERESIS * rate } else { rate };
-            best = if merit > best.1 { (defence, merit) } else { best };
+        let clear_share = 1.0 - self.pauses.share().unwrap_or(0.0);
+        let mut rates =
+            [(Defence::Repeat, clear_share * clear_rate * self.survival), (Defence::Spread, 0.0), (Defence::Null, 0.0)];
+        if self.is_wary() {
+            // A linear detector passes the loss of any dimension on to every layer.
+            let mean_loss: f32 = self.loss[..antennas].iter().map(|[mean, _]| mean).sum();
+            rates[1].1 = clear_share * SPREAD_EFFICIENCY * self.rate(channel, (-mean_loss).exp());
+            self.allow_for(true, channel);
+            rates[2].1 = self.rate(channel, 1.0);
         }
-        self.defence = best.0;
-        self.allow_for(self.defence, channel);
+        let merit = |(defence, rate): (Defence, f32)| if defence == self.defence { HYSTERESIS * rate } else { rate };
+        self.defence =
+            rates.into_iter().fold(rates[0], |best, rival| if merit(rival) > merit(best) { rival } else { best }).0;
+        self.allow_for(self.defence == Defence::Null, channel);
         if self.defence == Defence::Null {
             // The null stands in every symbol, so that a burst which went unnoticed does no harm.
             for ((variances, weights), steady) in channel.variances.iter_mut().zip(&channel.weights).zip(&self.steady) {
                 let added = std::array::from_fn(|row| {
-                    Reals(std::array::from_fn(|lane| weights[row].0[lane].recip() - steady[row].0[lane].recip()))
+                    Reals(std::array::from_fn(|lane| {
+                        (weights[row].0[lane].recip() - steady[row].0[lane].recip()).max(0.0)
+                    }))
                 });
                 lanes_of(variances, added).take(antennas * LANES).for_each(|(variance, added)| *variance += added);
             }
@@ -188,38 +195,37 @@ impl Defender {
             channel.spreads_in_time = self.defence != Defence::Repeat;
         }
         channel.interference.is_band_shared = self.burst_share > SHARED_BAND;
-        if uncovered > 0.0 {
+        if self.pauses.share().is_some() && self.defence != Defence::Null && channel.interference.steady_db > 0.0 {
+            channel.interference.is_payload_hit = true;
+        } else if uncovered > 0.0 {
             let is_rare = std::mem::take(&mut self.frames_since_hit) >= RARE_FRAMES;
             channel.interference.is_payload_hit = is_rare || channel.interference.is_band_shared;
         }
         channel.interference.burst_share = if self.is_wary() { self.burst_share } else { 0.0 };
     }
 
-    /// The loss that a spread codeword is loaded for: that of a bad frame.
-    fn planned_loss(&self, dimension: usize) -> f32 {
+    /// The loss of a bad frame. No margin is sought for a worse one.
+    fn bad_loss(&self, dimension: usize) -> f32 {
         let [mean, square] = self.loss[dimension];
         mean + SPREAD_DEVIATIONS * (square - mean * mean).max(0.0).sqrt()
     }
 
-    fn allow_for(&self, defence: Defence, channel: &mut ChannelEstimate) {
-        let (antennas, excess) = (channel.rx_antennas, self.excess.unwrap_or_default());
-        // A linear detector passes the loss of any dimension on to every layer.
-        let spread =
-            (SPREAD_LOSS_FACTOR * (0..antennas).map(|dimension| self.planned_loss(dimension)).sum::<f32>()).exp();
-        for (weights, steady) in channel.weights.iter_mut().zip(&self.steady) {
-            for (dimension, lane) in (0..antennas).flat_map(|dimension| (0..LANES).map(move |lane| (dimension, lane))) {
-                weights[dimension].0[lane] = steady[dimension].0[lane]
-                    / match defence {
-                        Defence::Repeat => 1.0,
-                        Defence::Spread => spread,
-                        Defence::Null => 1.0 + excess[dimension].0[lane],
-                    };
-            }
+    /// Gives the `channel` the weights of the quiet band, or those that null the interferer.
+    fn allow_for(&self, nulls: bool, channel: &mut ChannelEstimate) {
+        let weights = &mut channel.weights[..self.steady.len()];
+        if self.pauses.share().is_some() {
+            return self.pauses.recall(nulls, channel.gain, weights);
+        }
+        weights.copy_from_slice(&self.steady);
+        for (weights, excess) in
+            weights.iter_mut().filter_map(|weights| Some((weights, self.excess.filter(|_| nulls)?)))
+        {
+            lanes_of(weights, excess).for_each(|(weight, excess)| *weight /= 1.0 + excess);
         }
     }
 
-    /// The bits on a tone with the best number of eigenbeams, from one tone of each sub-band.
-    fn rate(&mut self, channel: &ChannelEstimate) -> f32 {
+    /// The bits on a tone with the best number of eigenbeams, from one tone of each sub-band, at a `share` of its SNR.
+    fn rate(&mut self, channel: &ChannelEstimate, share: f32) -> f32 {
         let (tx, mut vectors) = (channel.tx_antennas, Default::default());
         channel.recollect(channel.centre_symbol, &mut self.forecast);
         let gram = &mut self.forecast.gram[0];
@@ -229,7 +235,7 @@ impl Defender {
             let mut gains: Column<f32> =
                 std::array::from_fn(|beam| if beam < tx { gram[beam][beam].re.0[lane].max(0.0) } else { 0.0 });
             gains.sort_unstable_by(|a, b| b.total_cmp(a));
-            let bits = |gain: f32, beams: usize| (1.0 + gain / (GAP * beams as f32)).log2().min(MOST_BITS);
+            let bits = |gain: f32, beams: usize| (1.0 + share * gain / (GAP * beams as f32)).log2().min(MOST_BITS);
             (1..=tx).map(|beams| gains[..beams].iter().map(|&gain| bits(gain, beams)).sum::<f32>()).fold(1e-3, f32::max)
         };
         (0..lanes).map(of_lane).sum::<f32>() / lanes as f32

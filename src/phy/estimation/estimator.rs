@@ -136,7 +136,8 @@ impl ChannelEstimator {
             variances.0 = weights.0.map(|weight| weight.max(1e-20).recip());
         }
 
-        let least = Fading { rad_per_sample: LEAST_SEGMENT_RAD / layout.segment_samples(), moving_share: 1.0 };
+        let least =
+            Fading { rad_per_sample: LEAST_SEGMENT_RAD / layout.segment_samples(), moving_share: 1.0, ..out.fading };
         let fading = if out.fading.rad_per_sample > least.rad_per_sample { out.fading } else { least };
         out.curve.interpolator.plan(layout, ports, fading, |group| self.errors[group], Fading::training_error(out.snr));
         out.centre_symbol = 0.5 * (layout.symbols() - 1) as f32;

@@ -13,4 +13,5 @@ mod least_squares;
 mod lmmse;
 mod neighbours;
 mod noise;
+mod pauses;
 mod whitened;

@@ -21,6 +21,10 @@ const FADING_SCATTER: f32 = 1.0;
 /// Where the level does not show, Rayleigh fading is the likeliest. Each halving under its level must explain over two standard errors.
 const RAYLEIGH_LEVEL: f32 = 0.5;
 const MERIT_PER_HALVING: f32 = 4.5;
+/// The shift of a slow channel is known to about a fifth. At so many radians a symbol, each frame has so many fades that it
+/// is exact, and even the closest training has no room for more.
+const MOST_ALLOWANCE: f32 = 0.2;
+const FASTEST_RAD: f32 = 0.5;
 /// The shifts that are tried are a quarter of an octave apart, from 2 radians a symbol down to 1e-5.
 const SHIFTS: i32 = 72;
 
@@ -74,7 +78,8 @@ impl DopplerEstimator {
         // Leaving out the common phase hides more as the correlation falls: Rayleigh fading seems to level off near a half.
         let moving_share = (level + 2.0 * level * level).min(1.0);
         let rad_per_sample = rad_per_symbol * (level / moving_share.max(1e-20)).sqrt() / symbol_samples as f32;
-        self.fading = Fading { rad_per_sample, moving_share };
+        let allowance = MOST_ALLOWANCE * (1.0 - rad_per_sample * symbol_samples as f32 / FASTEST_RAD).max(0.0);
+        self.fading = Fading { rad_per_sample, moving_share, allowance };
     }
 
     /// The shift `ω` and the `level` for which `level · (1 − exp(−ω²τ²/4))` fits best, by weighted least squares.
@@ -91,7 +96,7 @@ impl DopplerEstimator {
                 (energy, product) = (energy + weight * shape * shape, product + weight * shape * mean.value);
             }
             // Noise alone must not pass for motion, so no more is believed than the measurements bear out.
-            product -= crate::base::knob("SH", 1.0) * energy.sqrt();
+            product -= energy.sqrt();
             let level = (product / energy).clamp(1e-20, 1.0);
             let merit =
                 level * (2.0 * product - level * energy) + MERIT_PER_HALVING * (level / RAYLEIGH_LEVEL).min(1.0).log2();

@@ -3,3 +3,5 @@
 pub mod doppler;
 pub mod interpolator;
 pub mod model;
+#[cfg(test)]
+mod tests;

@@ -6,8 +6,8 @@ use nalgebra::{Cholesky, Const, SMatrix, SVector};
 
 /// The most sightings of the channel that a filter weighs.
 pub const TAPS: usize = 8;
-/// Filters allow for this much more Doppler than was measured, as too little costs far more than too much.
-const DOPPLER_ALLOWANCE: f64 = 1.2;
+/// Jakes's spectrum has sharp edges, which a filter would trust too far. A Gaussian of this width, as a share of the shift, softens them.
+const EDGE_WIDTH: f64 = 0.15;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Fading {
@@ -15,6 +15,8 @@ pub struct Fading {
     pub rad_per_sample: f32,
     /// The share of the power that moves: `1 / (K + 1)`.
     pub moving_share: f32,
+    /// Filters allow for so much more Doppler, as a share of the shift, since too little costs far more than too much.
+    pub allowance: f32,
 }
 
 /// The Wiener filter over some sightings of the channel, which serves for any time between them or after them.
@@ -37,8 +39,8 @@ impl Fading {
 
     pub fn correlation(self, lag_samples: f64) -> f64 {
         let angle = f64::from(self.rad_per_sample) * lag_samples;
-        let taper = (-(f64::from(crate::base::knob("TB", 0.15)) * angle).powi(2)).exp();
-        1.0 - f64::from(self.moving_share) * (1.0 - libm::j0(f64::from(crate::base::knob("TA", 1.2)) * angle) * taper)
+        let taper = (-(EDGE_WIDTH * angle).powi(2)).exp();
+        1.0 - f64::from(self.moving_share) * (1.0 - libm::j0(f64::from(1.0 + self.allowance) * angle) * taper)
     }
 
     /// The mean square of the channel's change in one sample.
@@ -48,21 +50,21 @@ impl Fading {
 
     /// The error of a straight line through two trainings, so many samples from each.
     pub fn line_error(self, from_samples: [f32; 2]) -> f32 {
-        let speed = DOPPLER_ALLOWANCE as f32 * self.rad_per_sample;
+        let speed = (1.0 + self.allowance) * self.rad_per_sample;
         self.moving_share * (3.0 / 32.0 * (speed * speed * from_samples[0] * from_samples[1]).powi(2)).min(1.0)
     }
 
     /// The mean error within a frame whose trainings cut it into so many `segments`, each of so many samples.
     pub fn interpolation_error(self, segments: usize, segment_samples: f32, snr: f32) -> f32 {
-        // Along a segment the error is a squared parabola, whose mean is 8/15 of its peak.
-        const MEAN_OVER_PEAK: f32 = 8.0 / 15.0;
+        // Along a segment a small error is a squared parabola, whose mean is 8/15 of its peak. A large one flattens.
+        let mean = |peak: f32| peak * (8.0 + 5.0 * peak) / 15.0;
         if segments < 2 {
-            return MEAN_OVER_PEAK * self.line_error([0.5 * segment_samples; 2]);
+            return mean(self.line_error([0.5 * segment_samples; 2]));
         }
         let (count, error, period) = (TAPS.min(segments + 1), Self::training_error(snr), f64::from(segment_samples));
         let filter = self.filter((0..count).map(|index| (index as f64 * period, error)), error);
         let [outer, inner] = [0, (count - 1) / 2].map(|segment| filter.weights((segment as f64 + 0.5) * period).1);
-        MEAN_OVER_PEAK * (2.0 * outer + (segments - 2) as f32 * inner) / segments as f32
+        (2.0 * mean(outer) + (segments - 2) as f32 * mean(inner)) / segments as f32
     }
 
     /// For up to [`TAPS`] `sightings`, each a time and an error.

@@ -50,7 +50,8 @@ impl PilotChannel {
         self.taps.clear();
         self.knots.clear();
         if let Some(layout) = layout.filter(|layout| layout.segments() > 1) {
-            let fading = Fading { rad_per_sample: WIDEST_RAD / layout.segment_samples(), moving_share: 1.0 };
+            let fading =
+                Fading { rad_per_sample: WIDEST_RAD / layout.segment_samples(), moving_share: 1.0, allowance: 0.2 };
             self.interpolator.plan(layout, 1, fading, |_| RIDGE, RIDGE);
             self.taps.extend((0..layout.symbols()).map(|symbol| self.interpolator.taps(0, symbol as f32)));
             self.curve.resize(layout.symbols(), Column::default());

@@ -106,7 +106,7 @@ fn antennas_a_sample_apart_cost_nothing_and_a_packet_apart_only_time() {
 #[test]
 fn samples_that_vanish_are_counted_and_later_frames_decoded() {
     let dropping = carry("limeng", "elastic=1,drop_every=0.1", 300_000, "");
-    assert!(dropping.figure("gaps") >= 2.0 && dropping.figure("packets_repeated") > 0.0, "{}", dropping.summary());
+    assert!(dropping.figure("gaps") >= 2.0 && dropping.figure("packets_lost") > 0.0, "{}", dropping.summary());
     assert!(carry("usrp", "elastic=1,overflow_every=0.1", 300_000, "").figure("overflows") >= 1.0);
 }
 

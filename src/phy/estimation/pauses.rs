@@ -1,0 +1,53 @@
+//! An interferer whose bursts outlast a frame. Each frame takes it for steady or absent, but the next may meet either.
+
+use super::csi::ChannelEstimate;
+use crate::base::lanes::{Column, Reals};
+
+/// It counts as pausing while it has both come and gone within so many frames. One change alone is followed at once.
+const MEMORY_FRAMES: u32 = 32;
+
+pub struct Pauses {
+    /// The weights of the last clear frame and of the last loud one, for samples that are not scaled.
+    weights: [Vec<Column<Reals>>; 2],
+    is_loud: bool,
+    /// Since the last change, and since the one before.
+    frames_since: [u32; 2],
+    loud_share: f32,
+}
+
+impl Pauses {
+    pub fn new(blocks: usize) -> Self {
+        let weights = std::array::from_fn(|_| vec![Column::default(); blocks]);
+        Self { weights, is_loud: false, frames_since: [u32::MAX; 2], loud_share: 0.0 }
+    }
+
+    pub fn forget(&mut self) {
+        (self.is_loud, self.frames_since, self.loud_share) = (false, [u32::MAX; 2], 0.0);
+    }
+
+    pub fn learn(&mut self, channel: &ChannelEstimate) {
+        let is_loud = channel.interference.steady_db > 0.0;
+        self.frames_since = self.frames_since.map(|frames| frames.saturating_add(1));
+        if std::mem::replace(&mut self.is_loud, is_loud) != is_loud {
+            self.frames_since = [0, self.frames_since[0]];
+        }
+        self.loud_share += (f32::from(is_loud) - self.loud_share) / MEMORY_FRAMES as f32;
+        scale(&channel.weights, channel.gain.powi(2), &mut self.weights[usize::from(is_loud)]);
+    }
+
+    /// The share of frames that it covers, if it is pausing.
+    pub fn share(&self) -> Option<f32> {
+        (self.frames_since[1] < MEMORY_FRAMES).then_some(self.loud_share)
+    }
+
+    /// Writes the weights of a clear or a loud frame, for samples with this `gain`.
+    pub fn recall(&self, is_loud: bool, gain: f32, out: &mut [Column<Reals>]) {
+        scale(&self.weights[usize::from(is_loud)], gain.powi(-2), out);
+    }
+}
+
+fn scale(weights: &[Column<Reals>], factor: f32, out: &mut [Column<Reals>]) {
+    for (scaled, weights) in out.iter_mut().flatten().zip(weights.iter().flatten()) {
+        scaled.0 = weights.0.map(|weight| weight * factor);
+    }
+}
