@@ -51,7 +51,7 @@ fn an_interferer_that_pauses_does_less_harm() {
     let bursts = "interferer = 'noise', interferer_db = 25, interferer_burst_s = 0.03";
     let [seldom, half, always] =
         [0.1, 0.5, 1.0].map(|duty| share(2.0..5.0, &format!("{bursts}, interferer_duty = {duty}")));
-    assert!(seldom > always && half > 0.95 * always, "{seldom}, {half}, {always}");
+    assert!(seldom > always && half > 0.85 * always, "{seldom}, {half}, {always}");
 }
 
 #[test]

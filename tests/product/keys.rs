@@ -27,7 +27,7 @@ phy.simd=portable # it changes only the speed
 phy.decode_threads=2 # it changes only the speed
 mimo.scheme=stbc |
 mimo.filter=zf | mimo.scheme=vblast | mimo.scheme=svd
-mimo.order=linear | mimo.scheme=vblast | mimo.scheme=stbc
+mimo.order=linear | mimo.scheme=vblast coding.code=conv | mimo.scheme=stbc
 mimo.users=3 | | mimo.scheme=multiuser phy.tx=3 phy.rx=3
 mimo.beam_group=16 | | mimo.scheme=vblast
 mimo.beam_bits=4 | | mimo.scheme=vblast

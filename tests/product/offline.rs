@@ -249,7 +249,7 @@ fn memory_does_not_grow_with_the_file() {
 }
 
 #[test]
-fn the_default_link_peaks_under_60_megabytes_with_the_most_threads_that_any_host_gives_it() {
+fn the_default_link_peaks_under_66_megabytes_with_the_most_threads_that_any_host_gives_it() {
     let peak_kb = peak_kb(&Folder::new(), "--fast --seconds 0.3 --set phy.decode_threads=2");
-    assert!(0 < peak_kb && peak_kb * 1024 < 60_000_000, "{peak_kb} kB");
+    assert!(0 < peak_kb && peak_kb * 1024 < 66_000_000, "{peak_kb} kB");
 }

@@ -13,7 +13,7 @@ const ENTROPIES: [u8; 16] = [255, 248, 223, 185, 144, 106, 74, 51, 33, 22, 14, 9
 /// The columns of checks that each rate has to spare where half of its longest codewords are decoded from BPSK, and what each
 /// further column adds to that. A test holds them to the decoder.
 const SPARE_COLUMNS: [f32; 5] = [1.1, 1.05, 1.0, 0.85, 0.7];
-const SPARE_PER_FURTHER_COLUMN: [f32; 5] = [0.02, 0.035, 0.045, 0.06, 0.07];
+const SPARE_PER_FURTHER_COLUMN: [f32; 5] = [0.02, 0.035, 0.045, 0.055, 0.06];
 /// Max-log LLRs are too modest. Those of 1024-QAM at the lowest rates overstate the equivocation by a tenth.
 const LEAST_TRUE_SHARE: f32 = 0.88;
 

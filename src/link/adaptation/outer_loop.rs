@@ -29,7 +29,7 @@ const HASTE: (f32, f32, f32) = (16.0, 5.0, 1.5);
 /// Stale feedback costs about so many decibels of beams and loading, and each deviation of margin then so many more. Measured on `field`.
 const STALE_DB: (f32, f32) = (4.0, 3.0);
 /// A target that this much more margin does not meet is out of reach, and is not tried again for so many frames.
-const MOST_OFFSET_DB: f32 = 8.0;
+const MOST_OFFSET_DB: f32 = 12.0;
 const RETRY_FRAMES: u32 = 256;
 /// What a loading was measured to lose by fitting the noise of plain LS.
 const LS_OFFSET_DB: f32 = 1.5;

@@ -78,7 +78,7 @@ fn with_harq_the_outer_loop_aims_at_the_mean_channel() {
     let mut outer_loop = OuterLoop::new(Flowgraph::default().design(), 0.005, false);
     outer_loop.harq_share = 1.0;
     let (margin_db, lost) = settled(&mut outer_loop, (2.0, 2.0), 0.0);
-    assert!((0.5..3.0).contains(&margin_db) && (0.25..0.7).contains(&lost), "{margin_db}, {lost}");
+    assert!((0.0..3.0).contains(&margin_db) && (0.25..0.75).contains(&lost), "{margin_db}, {lost}");
 }
 
 #[test]

@@ -185,7 +185,9 @@ impl Demand {
             (self.used, self.last_turn) = (0, self.this_turn);
             self.report -= self.report / 16;
         }
-        self.report = self.report.max(sent.report_samples as u64);
+        // A report that outgrows a whole turn is not heard, so the requests in the next are longer still. The turn must get ahead of them.
+        let has_outgrown = opportunity.is_duty && sent.report_samples > opportunity.room_samples;
+        self.report = self.report.max(sent.report_samples as u64 * (1 + u64::from(has_outgrown)));
         (self.used, self.full_payload) = (self.used + sent.samples as u64, sent.full_payload_samples as u64);
         // A turn that was too short for any packet has been used only for a report.
         let grown = (GROWTH * self.used).max(self.report + sent.least_payload_samples as u64);

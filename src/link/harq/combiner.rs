@@ -14,6 +14,8 @@ const MAX_ROUNDS: u8 = 8;
 const MAX_FRAMES_AGO: u16 = 1 << (Header::FRAME_NUMBER_BITS - 2);
 /// So much more than it lacks takes a codeword down its waterfall, and halves the iterations.
 const SPARE_COLUMNS: f32 = 0.25;
+/// What the code needs to spare for each further bit, at its highest rates.
+const SPARE_PER_BIT: f32 = 0.06;
 /// A codeword that fails with so many columns to spare has LLRs that mislead, and more would not outvote them.
 const MISLED_COLUMNS: f32 = 6.0;
 /// The step by which one surprise corrects the belief in the LLRs, and the weight of each round in their mean information.
@@ -206,7 +208,7 @@ impl Combiner {
     /// Replaces `requests` with what a report on the frame with this `header` asks for.
     pub fn request(&self, header: Header, requests: &mut Increments) {
         // In a deep fade a bit brings next to nothing, but the next loading will have smaller constellations.
-        let information_per_bit = self.information_per_bit.max(0.25);
+        let information_per_bit = (self.information_per_bit - SPARE_PER_BIT).max(0.2);
         requests.clear();
         requests.extend(self.blocks.iter().filter_map(|pending| {
             let mut waiting = pending.codewords.iter().peekable();

@@ -19,6 +19,7 @@ const SCRAMBLER_SEED: u8 = 9;
 
 #[derive(Default)]
 struct Carried {
+    heard_blocks: usize,
     blocks: usize,
     coded_bits: usize,
     later_tries: u64,
@@ -64,13 +65,13 @@ fn carry(blocks: u64, snr_db: f32, lost: [f64; 2], is_misleading: bool) -> Carri
             carried.coded_bits += coded.len();
         }
         if rng.random_bool(lost[0]) {
-            sent.retain(|&number, _| number != header.frame_number);
             reports.push_back(None);
             continue;
         }
 
         let (mut plan, mut requests, mut payload) = (Increments::default(), Increments::default(), Vec::new());
         plan.split_off(&wire).unwrap();
+        carried.heard_blocks += usize::from(is_new);
         combiner.take(header, (&first, true), &plan, &redundancy);
         carried.most_kept = carried.most_kept.max(combiner.len());
         for _ in 0..combiner.len() {
@@ -102,7 +103,7 @@ fn redundancy_brings_every_block_at_over_three_quarters_of_capacity_in_few_round
 fn lost_reports_cost_no_block_and_no_air_and_a_lost_frame_only_its_own() {
     let [clean, deaf, lossy] = [[0.0, 0.0], [0.0, 0.4], [0.2, 0.2]].map(|lost| carry(60, 2.0, lost, false));
     assert!(deaf.blocks == 60 && 100 * deaf.coded_bits < 103 * clean.coded_bits);
-    assert!((42..60).contains(&lossy.blocks), "{}", lossy.blocks);
+    assert!(lossy.blocks == lossy.heard_blocks && lossy.blocks < 55, "{}", lossy.blocks);
 }
 
 #[test]

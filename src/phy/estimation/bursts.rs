@@ -24,6 +24,9 @@ const GEOMETRIC_BIAS: f32 = 1.78;
 const SPILL: f32 = 0.05;
 /// By how many standard deviations a sub-band's energy must stand out, in a symbol whose pilots are quiet and are not.
 const SIGNIFICANCE: [f32; 2] = [11.0, 4.0];
+/// Steady noise over a run of so many symbols is hardly ever this many times under its mean.
+const RUN_SYMBOLS: usize = 8;
+const RUN_SCATTER: f32 = 6.0;
 /// So many quiet symbols give a section's usual energy.
 const QUIET_SYMBOLS: usize = 16;
 
@@ -67,7 +70,8 @@ impl BurstFinder {
         let mut steady = channel.variances[pilot_block];
         self.powers.resize(spectrum.symbols, Column::default());
         vectorised!(self.isa, simd => {
-            let mut quiet = [Real::splat(simd, 0.0); MAX_ANTENNAS];
+            let [mut quiet, mut run] = [[Real::splat(simd, 0.0); MAX_ANTENNAS]; 2];
+            let mut quietest_run = [Real::splat(simd, f32::MAX); MAX_ANTENNAS];
             for (symbol, (powers, fit)) in self.powers.iter_mut().zip(pilots.symbols.iter()).enumerate() {
                 let mut residuals = [Complex::zero(simd); MAX_ANTENNAS];
                 for (antenna, (residual, received)) in residuals.iter_mut().zip(spectrum.pilots(symbol)).enumerate() {
@@ -77,11 +81,16 @@ impl BurstFinder {
                 for dimension in 0..antennas {
                     powers[dimension].store(rotated[dimension].norm_sqr());
                     quiet[dimension] += rotated[dimension].norm_sqr() * f32::from(!fit.is_hit);
+                    run[dimension] += rotated[dimension].norm_sqr() * (RUN_SCATTER / RUN_SYMBOLS as f32);
+                    if (symbol + 1) % RUN_SYMBOLS == 0 {
+                        (quietest_run[dimension], run[dimension]) = (quietest_run[dimension].min(run[dimension]), Real::splat(simd, 0.0));
+                    }
                 }
             }
-            // A pilot may have a spur that the data tones beside it do not show.
-            for (steady, quiet) in steady.iter_mut().zip(quiet) {
-                steady.store(steady.load(simd).max(quiet * ((spectrum.symbols - pilots.hits) as f32).recip()));
+            // A pilot may have a spur that the data tones beside it do not show. Unlike a burst on most symbols, that never pauses.
+            for ((steady, quiet), quietest_run) in steady.iter_mut().zip(quiet).zip(quietest_run) {
+                let usual = quiet * ((spectrum.symbols - pilots.hits) as f32).recip();
+                steady.store(steady.load(simd).max(usual.min(quietest_run)));
             }
         });
         hits.clear();

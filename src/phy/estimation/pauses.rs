@@ -5,10 +5,14 @@ use crate::base::lanes::{Column, Reals};
 
 /// It counts as pausing while it has both come and gone within so many frames. One change alone is followed at once.
 const MEMORY_FRAMES: u32 = 32;
+/// It raises the noise at least so many times. Distortion, which only sometimes seems to have a direction, does not.
+const LEAST_RISE: f32 = 8.0;
 
 pub struct Pauses {
     /// The weights of the last clear frame and of the last loud one, for samples that are not scaled.
     weights: [Vec<Column<Reals>>; 2],
+    /// The total noise of each.
+    noises: [f32; 2],
     is_loud: bool,
     /// Since the last change, and since the one before.
     frames_since: [u32; 2],
@@ -18,7 +22,7 @@ pub struct Pauses {
 impl Pauses {
     pub fn new(blocks: usize) -> Self {
         let weights = std::array::from_fn(|_| vec![Column::default(); blocks]);
-        Self { weights, is_loud: false, frames_since: [u32::MAX; 2], loud_share: 0.0 }
+        Self { weights, noises: [0.0; 2], is_loud: false, frames_since: [u32::MAX; 2], loud_share: 0.0 }
     }
 
     pub fn forget(&mut self) {
@@ -32,12 +36,18 @@ impl Pauses {
             self.frames_since = [0, self.frames_since[0]];
         }
         self.loud_share += (f32::from(is_loud) - self.loud_share) / MEMORY_FRAMES as f32;
-        scale(&channel.weights, channel.gain.powi(2), &mut self.weights[usize::from(is_loud)]);
+        let kept = &mut self.weights[usize::from(is_loud)];
+        scale(&channel.weights, channel.gain.powi(2), kept);
+        let of_block = kept[kept.len() / 2][..channel.rx_antennas]
+            .iter()
+            .flat_map(|weights| &weights.0[..channel.lanes.tones / kept.len()]);
+        self.noises[usize::from(is_loud)] = of_block.map(|weight| weight.recip()).sum();
     }
 
     /// The share of frames that it covers, if it is pausing.
     pub fn share(&self) -> Option<f32> {
-        (self.frames_since[1] < MEMORY_FRAMES).then_some(self.loud_share)
+        (self.frames_since[1] < MEMORY_FRAMES && self.noises[1] > LEAST_RISE * self.noises[0])
+            .then_some(self.loud_share)
     }
 
     /// Writes the weights of a clear or a loud frame, for samples with this `gain`.

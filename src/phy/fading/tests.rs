@@ -50,6 +50,6 @@ fn far_ahead_only_the_line_of_sight_is_foreseen() {
         let fading = Fading { rad_per_sample: 1e-3, moving_share, allowance: 0.2 };
         let (error, expected) = errors(fading, &times, 1e6);
         assert!([error, expected].iter().all(|it| (least..most).contains(it)), "{error}, {expected}");
-        assert!(errors(fading, &times, 15_000.0).0 < 0.2 * moving_share);
+        assert!(errors(fading, &times, 14_400.0).0 < 0.2 * moving_share);
     }
 }

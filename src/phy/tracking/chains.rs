@@ -11,6 +11,10 @@ use crate::base::simd::*;
 /// A walk is measured over this many symbols, and must clear the noise by so many standard errors.
 const WALK_LAG: usize = 2;
 const SIGNIFICANCE: f32 = 6.0;
+/// The pilots' own channel is good to about half a percent, so nothing finer is measured against it.
+const LEAST_VARIANCE: f32 = 3e-5;
+/// Fewer pilots leave too little to show their noise.
+const LEAST_PILOTS: usize = 4;
 
 pub struct ChainFit {
     /// For each antenna: the logarithm of its gain in each symbol, and its phase.
@@ -31,6 +35,9 @@ impl ChainFit {
         scales: &[Reals],
         heard: impl Fn(usize, usize) -> [Complex<S>; 2],
     ) -> bool {
+        if pilots < LEAST_PILOTS {
+            return false;
+        }
         let series = &mut self.series[..scales.len()];
         for (antenna, ([gains, phases], scale)) in series.iter_mut().zip(scales).enumerate() {
             gains.clear();
@@ -40,9 +47,10 @@ impl ChainFit {
                 let (residual, channel) = ((pilot - channel).scale(scale.load(simd)), channel.scale(scale.load(simd)));
                 let (along, energy) = ((residual * channel.conj()).total(), channel.norm_sqr().reduce_sum() + 1e-12);
                 let across = (residual.norm_sqr().reduce_sum() - along.norm_sqr() / energy).max(1e-12);
-                let (error, variance) = (along / energy, (0.5 * across / (energy * (pilots - 1) as f32)).min(10.0));
-                // Small errors are their own logarithm.
-                let log = if error.norm_sqr() < 0.01 { error } else { (error + 1.0 + 1e-6).ln() };
+                let variance = (0.5 * across / (energy * (pilots - 1) as f32)).clamp(LEAST_VARIANCE, 10.0);
+                let error = along / energy;
+                // For a small error, two terms of the series will do.
+                let log = if error.norm_sqr() < 0.01 { error - 0.5 * error * error } else { (error + 1.0 + 1e-6).ln() };
                 gains.push(Point::new(log.re, variance));
                 phases.push(Point::new(log.im, variance));
             }
@@ -59,7 +67,7 @@ impl ChainFit {
         }
         let mut wanders = false;
         for points in series.as_flattened_mut() {
-            match random_walk::measure(points, WALK_LAG, SIGNIFICANCE) {
+            match random_walk::measure(points, WALK_LAG, SIGNIFICANCE).filter(|_| is_correlated(points)) {
                 Some(walk) => {
                     random_walk::smooth(points, walk);
                     wanders = true;
@@ -75,4 +83,13 @@ impl ChainFit {
         let series = self.series.iter().map_while(move |[gains, phases]| gains.get(symbol).zip(phases.get(symbol)));
         series.map(|(gain, phase)| Complex32::from_polar((-gain.value.clamp(-1.0, 1.0)).exp(), -phase.value))
     }
+}
+
+/// Whether neighbours are clearly more alike than points four apart. ICI that the pilots' noise does not show is not.
+fn is_correlated(points: &[Point]) -> bool {
+    let change = |lag: usize| {
+        let pairs = points.iter().zip(points.get(lag..).unwrap_or_default());
+        pairs.map(|(a, b)| (b.value - a.value).powi(2)).sum::<f32>() / points.len().saturating_sub(lag).max(1) as f32
+    };
+    change(4) > change(1) * (1.0 + SIGNIFICANCE / (points.len() as f32).sqrt())
 }

@@ -54,7 +54,9 @@ impl JumpFinder {
         }
         self.scratch.clone_from(&self.values);
         let usual_rad = median(&mut self.scratch);
-        let of_frequency = self.frequency_step(usual_rad, least_rad_per_symbol);
+        if let Some(jump) = self.frequency_step(usual_rad, least_rad_per_symbol) {
+            return Some(jump);
+        }
 
         let back = Complex32::cis(-2.0 * usual_rad);
         self.values.clear();
@@ -86,7 +88,7 @@ impl JumpFinder {
                 best = Some((unexplained, Jump { symbol, slip_samples, rad: sum.arg(), rad_per_symbol: 0.0 }));
             }
         }
-        best.map(|(_, jump)| jump).or(of_frequency)
+        best.map(|(_, jump)| jump)
     }
 
     /// From the turn of each symbol, in `values`: the split whose two means differ the most, for their scatter.

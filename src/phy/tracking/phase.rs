@@ -133,7 +133,11 @@ impl PhaseFit {
                 #[inline(always)]
                 |symbol, antenna| symbols[symbol].steady(simd, antenna),
             );
-            let wanders = is_whole && learns_walk && self.follow_chains(simd, scales);
+            let wanders =
+                is_whole && learns_walk && crate::base::knob("NC", 0.0) == 0.0 && self.follow_chains(simd, scales);
+            if wanders && crate::base::knob("DBG", 0.0) > 0.0 {
+                eprintln!("wanders");
+            } // KNOB
             if is_whole {
                 self.find_hits(simd, scales);
             }

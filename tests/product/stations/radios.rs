@@ -10,6 +10,8 @@ const FILE: &str = "--send one --receive one.got";
 const TUNED: &str = "phy.sample_rate=1e6 radio.frequency_hz=2.45e9 radio.tx_gain_db=20";
 /// A loaded machine may keep a thread waiting for long, and a mock's clock does not always wait for it.
 const UNHURRIED: &str = "radio.lead_s=0.04 link.give_up_s=30";
+/// With no target the link loses first tries on purpose, which would hide a fault.
+const FEW_LOSSES: &str = "link.target_per=0.002";
 
 fn start(folder: &Folder, mock: &Mock, line: &str) -> Station {
     let mut command = Command::new(TONEFILL);
@@ -97,7 +99,7 @@ fn a_start_that_the_radio_finds_too_late_is_tried_again_at_the_rate_that_it_read
 
 #[test]
 fn antennas_a_sample_apart_cost_nothing_and_a_packet_apart_only_time() {
-    assert_eq!(carry("limeng", "elastic=1,skew=1", 100_000, "").figure("packets_damaged"), 0.0);
+    assert_eq!(carry("limeng", "elastic=1,skew=1", 100_000, FEW_LOSSES).figure("packets_damaged"), 0.0);
     let [sound, skewed, recovered] = [("", 300_000), ("skew=510", 300_000), ("skew=510,skew_until=0.4", 2_500_000)]
         .map(|(fault, bytes)| carry("limeng", &format!("elastic=1,{fault}"), bytes, "").figure("bits_per_symbol"));
     assert!(skewed < 0.7 * sound && recovered > 0.9 * sound, "{sound}, {skewed} and {recovered} bits");
@@ -119,7 +121,7 @@ fn one_short_message_goes_out_with_nothing_to_push_it() {
 #[test]
 fn short_writes_and_a_settling_transmitter_damage_nothing() {
     for habits in ["usrp", "limeng"] {
-        let outcome = carry(habits, "elastic=1,short_writes=1,settling=1", 100_000, "");
+        let outcome = carry(habits, "elastic=1,short_writes=1,settling=1", 100_000, FEW_LOSSES);
         assert_eq!(outcome.figure("packets_damaged"), 0.0, "{}", outcome.summary());
     }
 }
