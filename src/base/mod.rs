@@ -26,14 +26,3 @@ pub fn to_db(ratio: f64) -> f64 {
 pub fn from_db(db: f64) -> f64 {
     (db * (std::f64::consts::LN_10 / 10.0)).exp()
 }
-
-/// KNOB
-pub fn knob(name: &'static str, default: f32) -> f32 {
-    thread_local!(static K: std::cell::RefCell<std::collections::HashMap<&'static str, Option<f32>>> = Default::default());
-    K.with(|k| {
-        k.borrow_mut()
-            .entry(name)
-            .or_insert_with(|| std::env::var(name).ok().and_then(|v| v.parse().ok()))
-            .unwrap_or(default)
-    })
-}

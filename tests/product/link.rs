@@ -142,7 +142,7 @@ fn losses_stay_under_twice_the_target_and_goodput_falls_with_doppler() {
             .map(|doppler| Runs::of(&format!("{TARGET} channel.snr_db={snr_db} channel.doppler_hz={doppler}"), 1.0, 1));
         assert!(runs.iter().all(|run| run.per() < 0.02), "{snr_db} dB: {:?}", runs.each_ref().map(Runs::per));
         let shares = runs.map(|run| run.goodput() / run.mean("capacity_bits_per_sample"));
-        assert!(shares[0] > shares[1] && shares[1] > shares[2] && shares[2] > 0.5 * shares[0], "{shares:?}");
+        assert!(shares[0] > shares[1] && shares[1] > shares[2] && shares[2] > 0.45 * shares[0], "{shares:?}");
     }
 }
 

@@ -234,32 +234,6 @@ impl RateControl {
             return;
         }
         let slack_db = self.loader.slack_in_frame(loading, arrival.layout, channel, &mut self.outlook.draw);
-        if crate::base::knob("DBG", 0.0) > 0.0 && arrival.header.station == 0 {
-            eprintln!(
-                "t {:.3} sym {} seg {} ctl {} {:?}{} {:?} snr {:.1} dop {:.1} share {:.3} plan {:.1} spread {:.1} got {slack_db:.1} mid {:.1} dev {:.1} lost {}/{} err {:.1} burst {:.2} hit {} steady {:.0} rot {}",
-                self.learnt.heard_at_sample as f32 / self.sample_rate_hz,
-                arrival.layout.payload_symbols,
-                arrival.layout.segments(),
-                arrival.layout.control_symbols,
-                loading.spatial.scheme,
-                loading.spatial.layers,
-                loading.coding.rate,
-                to_db(channel.snr.into()),
-                self.doppler() as f32 * self.sample_rate_hz,
-                channel.fading.moving_share,
-                plan.slack_db,
-                plan.spread_db,
-                plan.risk.middle_db,
-                plan.risk.deviation_db,
-                outcome.damaged,
-                outcome.intact + outcome.damaged,
-                to_db(self.outlook.draw.self_noise.into()),
-                channel.interference.burst_share,
-                channel.interference.is_payload_hit,
-                channel.interference.steady_db,
-                channel.spreads_in_time
-            );
-        } // KNOB
         let is_usual = self.outer_loop.learn_slack(plan, slack_db);
         // No margin is worth its cost against a burst, or a sudden change of the channel.
         if is_usual

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::increment::{Increment, Increments, MAX_BLOCKS, MAX_CODEWORDS};
 use crate::base::simd::Isa;
-use crate::coding::{Decoder, FirstTry, SoftBuffer, SoftCodeword, TransportBlock, equivocation};
+use crate::coding::{Decoder, FirstTry, Patience, SoftBuffer, SoftCodeword, TransportBlock, equivocation};
 use crate::phy::{self, Header};
 
 /// They take at most 41 kB each, and seldom half of that. This many last 0.3 s at 5 MS/s.
@@ -102,20 +102,12 @@ impl Combiner {
 
     /// Takes a frame: keeps what its `first` try left if that `is_sound`, and adds the redundancy that its `plan` lists and `llrs` hold.
     pub fn take(&mut self, header: Header, (first, is_sound): (&FirstTry, bool), plan: &Increments, mut llrs: &[i8]) {
-        if crate::base::knob("DBG", 0.0) > 1.0 && header.station == 0 {
-            eprintln!(
-                "   short {:?} true {:.2} info {:.2}",
-                first.failures.iter().map(|it| (it.shortfall.columns(1.0) * 10.0).round() / 10.0).collect::<Vec<_>>(),
-                self.true_share,
-                self.information_per_bit
-            );
-        } // KNOB
         let is_kept = is_sound && self.keep(header, first);
         for increment in plan.iter() {
             let Some(llrs) = llrs.split_off(..increment.bits as usize) else { break };
             let is_named = |pending: &Pending| pending.frames_before(header) == Some(increment.frames_ago);
             if let Some(index) = self.blocks.iter().position(is_named) {
-                self.add(index, increment, llrs);
+                self.add(index, increment, llrs, first.patience());
             }
         }
         let short = self.blocks.back().filter(|_| is_kept).map_or(first.failures.len(), |own| own.codewords.len());
@@ -141,7 +133,13 @@ impl Combiner {
         true
     }
 
-    fn add(&mut self, index: usize, Increment { frames_ago, round, columns, .. }: &Increment, mut llrs: &[i8]) {
+    fn add(
+        &mut self,
+        index: usize,
+        Increment { frames_ago, round, columns, .. }: &Increment,
+        mut llrs: &[i8],
+        patience: Patience,
+    ) {
         let pending = &mut self.blocks[index];
         let sizes =
             || pending.block.codewords().zip(columns).map(|(codeword, &columns)| codeword.redundancy_bits(columns));
@@ -164,7 +162,7 @@ impl Combiner {
             if soft.shortfall.is_hopeless() {
                 continue;
             }
-            let is_decoded = self.buffer.decode(&mut self.decoder, (soft, &codeword), &mut pending.message);
+            let is_decoded = self.buffer.decode(&mut self.decoder, (soft, &codeword), patience, &mut pending.message);
             let lacks = soft.shortfall.columns(self.true_share);
             // Only a round that was sized by the belief says anything of it.
             if is_decoded == (lacks > 0.0) && pending.round == 1 {
@@ -193,13 +191,11 @@ impl Combiner {
     }
 
     /// Keeps it as the newest, if it is still worth waiting for after the frame with this `header`.
+    ///
+    /// A packet may pass its CRC by a lucky guess. Its codeword is still completed, since the reader of a recording may guess otherwise.
     pub fn put_back(&mut self, pending: Pending, header: Header) {
         let is_recent = pending.frames_before(header).is_some_and(|frames| frames < MAX_FRAMES_AGO);
-        match is_recent
-            && pending.round < MAX_ROUNDS
-            && !pending.codewords.is_empty()
-            && pending.missing.contains(&true)
-        {
+        match is_recent && pending.round < MAX_ROUNDS && !pending.codewords.is_empty() {
             true => self.blocks.push_back(pending),
             false => self.release(pending),
         }

@@ -75,9 +75,11 @@ fn carry(blocks: u64, snr_db: f32, lost: [f64; 2], is_misleading: bool) -> Carri
         combiner.take(header, (&first, true), &plan, &redundancy);
         carried.most_kept = carried.most_kept.max(combiner.len());
         for _ in 0..combiner.len() {
-            let (mut pending, has_grown) = combiner.take_oldest(&mut payload).unwrap();
-            let is_whole = has_grown && sent[&pending.header.frame_number] == payload;
-            (pending.missing, carried.blocks) = (vec![!is_whole], carried.blocks + usize::from(is_whole));
+            let (pending, has_grown) = combiner.take_oldest(&mut payload).unwrap();
+            if has_grown && sent.get(&pending.header.frame_number) == Some(&payload) {
+                sent.remove(&pending.header.frame_number);
+                carried.blocks += 1;
+            }
             combiner.put_back(pending, header);
         }
         combiner.request(header, &mut requests);

@@ -25,6 +25,7 @@ const CALL_SPACING_SAMPLES: u64 = 40_000;
 const SOUNDING_FRAMES: u64 = 2;
 const SOUNDING_BYTES: usize = 240;
 /// Until the far end has measured the Doppler, training comes this often. It is enough for QPSK at 100 Hz, as from a car.
+/// Where not even two symbols fit, no training could follow that, so there is none.
 const FIRST_TRAINING_S: f64 = 3e-3;
 
 pub struct Framer {
@@ -74,7 +75,9 @@ impl Framer {
         let most_symbols = (FIRST_TRAINING_S * phy.sample_rate_hz) as usize / phy.profile.symbol_samples();
         let first_training_spacing = match Loading::TRAINING_SPACINGS[2..].iter().position(|&more| more > most_symbols)
         {
-            Some(place) if setup.far_end != FarEnd::OutOfReach => Loading::TRAINING_SPACINGS[place + 1],
+            Some(place) if most_symbols >= 2 && setup.far_end != FarEnd::OutOfReach => {
+                Loading::TRAINING_SPACINGS[place + 1]
+            }
             _ => 0,
         };
         let mut framer = Self {

@@ -21,8 +21,6 @@ pub struct Peer {
     /// Its loadings, its margin and the reports to it.
     pub feedback: Reporter,
     pub combiner: Combiner,
-    /// Once it has, a recording of it is decoded just as its live receiver did, since that decided what else was sent.
-    pub(super) has_sent_redundancy: bool,
     /// That of a block which HARQ has decoded more of.
     recovered: Vec<u8>,
     pub window: ReceiveWindow,
@@ -43,7 +41,6 @@ impl Peer {
             estimator: PeerEstimator::new(design.phy),
             feedback: Reporter::new(design),
             combiner: Combiner::new(design.phy, Header::for_payload(&Loading::robust(1, 1, design.link.code, 2), 0)),
-            has_sent_redundancy: false,
             recovered: Vec::with_capacity(design.phy.usual_coded_bits() / 8),
             window: ReceiveWindow::new(sink, delivery),
             audit: (delivery == Delivery::AsTheyCome).then(Audit::new),
@@ -66,7 +63,6 @@ impl Peer {
             estimator,
             feedback,
             combiner,
-            has_sent_redundancy,
             recovered: _,
             window,
             audit,
@@ -75,7 +71,7 @@ impl Peer {
             restarts,
         } = self;
         let Some(before) = session.replace(new_session) else { return Ok(()) };
-        (*callsign, *last_header, *has_sent_redundancy) = (None, None, false);
+        (*callsign, *last_header) = (None, None);
         estimator.forget();
         combiner.forget();
         feedback.forget_channel();

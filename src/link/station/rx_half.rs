@@ -266,15 +266,14 @@ impl RxHalf {
         let level_dbfs = -2.0 * to_db(frame.channel().gain.into());
         self.tuner.on_frame(span.clone(), level_dbfs, frame.arrival.carrier_offset());
         if is_of_peer {
-            self.peer.has_sent_redundancy |= self.peer.is_recording() && !self.plan.is_empty();
             observer.before_loading(&mut self.peer.feedback, &header, span.start - self.clock.received().start)?;
             if self.peer.feedback.loading_of(&header).is_none() {
                 self.commit_decoded(0, observer)?;
             }
             if let Some(loading) = self.peer.feedback.loading_of(&header) {
                 frame.set_loading(loading);
-                let uses_harq = self.peer.feedback.uses_harq() || self.peer.has_sent_redundancy;
-                self.is_plan_known &= frame.set_redundancy(self.plan.bits(), self.is_plan_known && uses_harq);
+                self.is_plan_known &=
+                    frame.set_redundancy(self.plan.bits(), self.is_plan_known && self.peer.feedback.uses_harq());
             }
         }
         observer.finished(Step::Estimate);

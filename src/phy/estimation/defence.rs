@@ -26,10 +26,14 @@ const EXPOSED_BITS: f32 = 30_000.0;
 /// The gap of the code and the constellations, and the most that a layer carries.
 const GAP: f32 = 2.0;
 const MOST_BITS: f32 = 10.0;
-/// A frame is a bad one if it is this many standard deviations worse than the mean.
-const SPREAD_DEVIATIONS: f32 = 1.5;
+/// Redundancy costs more than the rate that it makes good, so a loss that varies counts as so many standard deviations more.
+const COSTLY_DEVIATIONS: f32 = 0.5;
+/// No margin is sought for a frame that is this many worse than the mean.
+const BAD_DEVIATIONS: f32 = 1.5;
 /// A spread codeword needs a round of redundancy after any burst, which leaves this share of the rate.
 const SPREAD_EFFICIENCY: f32 = 0.95;
+/// A burst takes reports and redundancy with it too, so goodput was measured to fall as this power of the share that it spares.
+const LOSS_EXPONENT: f32 = 1.5;
 /// What a rival must gain to take over.
 const HYSTERESIS: f32 = 1.04;
 
@@ -147,7 +151,8 @@ impl Defender {
             survivors += f32::from(quiet_run >= exposed);
         }
         let survival = if hits.is_empty() { 1.0 } else { survivors / (hits.len() + 1 - exposed) as f32 };
-        let is_beyond_spread = (0..antennas).any(|dimension| loss[dimension] > self.bad_loss(dimension) + 0.05);
+        let is_beyond_spread =
+            (0..antennas).any(|dimension| loss[dimension] > self.loss_at(dimension, BAD_DEVIATIONS) + 0.05);
         let uncovered = match self.defence {
             Defence::Spread if !is_beyond_spread => 0.0,
             Defence::Null => beyond_null,
@@ -166,12 +171,15 @@ impl Defender {
         }
 
         let clear_share = 1.0 - self.pauses.share().unwrap_or(0.0);
-        let mut rates =
-            [(Defence::Repeat, clear_share * clear_rate * self.survival), (Defence::Spread, 0.0), (Defence::Null, 0.0)];
+        let mut rates = [
+            (Defence::Repeat, clear_rate * (clear_share * self.survival).powf(LOSS_EXPONENT)),
+            (Defence::Spread, 0.0),
+            (Defence::Null, 0.0),
+        ];
         if self.is_wary() {
             // A linear detector passes the loss of any dimension on to every layer.
-            let mean_loss: f32 = self.loss[..antennas].iter().map(|[mean, _]| mean).sum();
-            rates[1].1 = clear_share * SPREAD_EFFICIENCY * self.rate(channel, (-mean_loss).exp());
+            let loss: f32 = (0..antennas).map(|dimension| self.loss_at(dimension, COSTLY_DEVIATIONS)).sum();
+            rates[1].1 = clear_share.powf(LOSS_EXPONENT) * SPREAD_EFFICIENCY * self.rate(channel, (-loss).exp());
             self.allow_for(true, channel);
             rates[2].1 = self.rate(channel, 1.0);
         }
@@ -204,10 +212,10 @@ impl Defender {
         channel.interference.burst_share = if self.is_wary() { self.burst_share } else { 0.0 };
     }
 
-    /// The loss of a bad frame. No margin is sought for a worse one.
-    fn bad_loss(&self, dimension: usize) -> f32 {
+    /// The loss of a frame that is so many standard `deviations` worse than the mean.
+    fn loss_at(&self, dimension: usize, deviations: f32) -> f32 {
         let [mean, square] = self.loss[dimension];
-        mean + SPREAD_DEVIATIONS * (square - mean * mean).max(0.0).sqrt()
+        mean + deviations * (square - mean * mean).max(0.0).sqrt()
     }
 
     /// Gives the `channel` the weights of the quiet band, or those that null the interferer.

@@ -193,16 +193,7 @@ impl Receiver {
             // Fading moves the frequency too, within its Doppler shift on either side.
             let by_fading = 2.0 * channel.fading.rad_per_sample * layout.symbol_samples() as f32;
             let least_rad_per_symbol = (12.0 * BEARABLE_ICI as f32 / channel.snr).sqrt().max(by_fading);
-            if peer
-                .tracker
-                .find_jump(grid, least_rad_per_symbol)
-                .inspect(|j| {
-                    if crate::base::knob("DBG", 0.0) > 0.0 {
-                        eprintln!("{j:?} {least_rad_per_symbol}")
-                    }
-                })
-                .is_some_and(|jump| fft.jumps.try_push(jump).is_ok())
-            {
+            if peer.tracker.find_jump(grid, least_rad_per_symbol).is_some_and(|jump| fft.jumps.try_push(jump).is_ok()) {
                 continue;
             }
             if !is_closed {

@@ -27,7 +27,7 @@ pub struct Input {
     samples: Samples,
     /// The time of the first sample held, counted from the first ever pushed.
     start: u64,
-    /// The sum of each antenna's samples in each run, from that of `start`. It is `None` once they have been changed.
+    /// The sum of each antenna's samples in each run, from that of `start`. It is `None` once they have been changed, or if they came in pieces.
     run_sums: VecDeque<Option<Column<Complex32>>>,
     pub levels: Levels,
 }
@@ -111,8 +111,10 @@ impl Input {
             for (antenna, (to, from)) in self.samples.antennas_mut().zip(block.antennas()).enumerate() {
                 let (from, to) = (&from[range.start + offset..][..length], &mut to[held + offset..][..length]);
                 let sum = vectorised!(self.isa, simd => copy(simd, from, to, &mut self.levels));
-                self.run_sums[place].iter_mut().for_each(|sums| sums[antenna] += sum);
+                self.run_sums[place].iter_mut().for_each(|sums| sums[antenna] = sum);
             }
+            // A sum of pieces would round by where the blocks were cut. Under HARQ a recording must decode to the last bit as it did live.
+            self.run_sums[place].take_if(|_| length < RUN_SAMPLES);
         }
     }
 }

@@ -11,8 +11,8 @@ use crate::base::simd::*;
 /// A walk is measured over this many symbols, and must clear the noise by so many standard errors.
 const WALK_LAG: usize = 2;
 const SIGNIFICANCE: f32 = 6.0;
-/// The pilots' own channel is good to about half a percent, so nothing finer is measured against it.
-const LEAST_VARIANCE: f32 = 3e-5;
+/// Nothing finer is measured than the error of the pilots' own channel: half a percent for a line, and 3% for the ripple of a curve.
+const LEAST_VARIANCES: [f32; 2] = [3e-5, 1e-3];
 /// Fewer pilots leave too little to show their noise.
 const LEAST_PILOTS: usize = 4;
 
@@ -32,7 +32,7 @@ impl ChainFit {
         &mut self,
         simd: S,
         (symbols, pilots): (usize, usize),
-        scales: &[Reals],
+        (scales, is_curved): (&[Reals], bool),
         heard: impl Fn(usize, usize) -> [Complex<S>; 2],
     ) -> bool {
         if pilots < LEAST_PILOTS {
@@ -47,7 +47,8 @@ impl ChainFit {
                 let (residual, channel) = ((pilot - channel).scale(scale.load(simd)), channel.scale(scale.load(simd)));
                 let (along, energy) = ((residual * channel.conj()).total(), channel.norm_sqr().reduce_sum() + 1e-12);
                 let across = (residual.norm_sqr().reduce_sum() - along.norm_sqr() / energy).max(1e-12);
-                let variance = (0.5 * across / (energy * (pilots - 1) as f32)).clamp(LEAST_VARIANCE, 10.0);
+                let variance = (0.5 * across / (energy * (pilots - 1) as f32))
+                    .clamp(LEAST_VARIANCES[usize::from(is_curved)], 10.0);
                 let error = along / energy;
                 // For a small error, two terms of the series will do.
                 let log = if error.norm_sqr() < 0.01 { error - 0.5 * error * error } else { (error + 1.0 + 1e-6).ln() };

@@ -133,11 +133,7 @@ impl PhaseFit {
                 #[inline(always)]
                 |symbol, antenna| symbols[symbol].steady(simd, antenna),
             );
-            let wanders =
-                is_whole && learns_walk && crate::base::knob("NC", 0.0) == 0.0 && self.follow_chains(simd, scales);
-            if wanders && crate::base::knob("DBG", 0.0) > 0.0 {
-                eprintln!("wanders");
-            } // KNOB
+            let wanders = is_whole && learns_walk && self.follow_chains(simd, scales);
             if is_whole {
                 self.find_hits(simd, scales);
             }
@@ -160,7 +156,7 @@ impl PhaseFit {
         let wanders = chains.fit(
             simd,
             (symbols.len(), self.pilot_count),
-            &scales[..self.antennas],
+            (&scales[..self.antennas], channel.is_curved()),
             #[inline(always)]
             |symbol, antenna| [symbols[symbol].steady(simd, antenna), channel.at(simd, symbol, antenna)],
         );

@@ -37,7 +37,7 @@ impl Tracker {
     /// The clearest step in the frame that was last corrected. A change of frequency under `least_rad_per_symbol` is none.
     pub fn find_jump(&mut self, grid: &Grid, least_rad_per_symbol: f32) -> Option<Jump> {
         let (isa, antennas, Self { offsets, jumps, .. }) = (self.isa, self.phases.antennas, &mut *self);
-        (!offsets.is_faint && crate::base::knob("NJ", 0.0) == 0.0).then_some(())?; // KNOB
+        (!offsets.is_faint).then_some(())?;
         vectorised!(isa, simd => jumps.find(simd, grid, (&offsets.pilots, antennas), least_rad_per_symbol))
     }
 
