@@ -21,7 +21,7 @@ pub use code::{Code, CodeRate, Coding};
 pub use codec::{Decoder, Encoder};
 pub use conv::reference::decode as textbook_viterbi;
 pub use conv::{GENERATORS, TAIL_BITS, puncturing};
-pub use ldpc::{MAX_CODEWORD_BITS, Patience, equivocation};
+pub use ldpc::{MAX_CODEWORD_BITS, equivocation};
 pub use redundancy::{REPEAT_COLUMNS, SoftBuffer, SoftCodeword, further_columns};
 pub use scrambler::scramble;
 pub use transport::{FirstTry, TransportBlock};

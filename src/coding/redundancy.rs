@@ -122,10 +122,9 @@ impl SoftBuffer {
         &self,
         decoder: &mut Decoder,
         (soft, codeword): (&SoftCodeword, &Codeword),
-        patience: ldpc::Patience,
         message: &mut [u8],
     ) -> bool {
         let (llrs, message) = (&self.llrs[soft.llrs.clone()], &mut message[codeword.bytes.clone()]);
-        decoder.ldpc.decode(codeword.code, llrs, message, patience).has_converged
+        decoder.ldpc.decode(codeword.code, llrs, message, ldpc::Patience::Extended).has_converged
     }
 }

@@ -81,14 +81,10 @@ impl FirstTry {
         self.llrs.clear();
     }
 
-    pub fn patience(&self) -> Patience {
-        if self.may_ask_for_more { Patience::Short } else { Patience::Long }
-    }
-
     /// Decodes the block's next codeword.
     pub fn decode(&mut self, decoder: &mut Decoder, llrs: &[i8]) {
         let Some(Codeword { code, bytes, .. }) = self.block.map(|it| it.block.codeword(self.codewords)) else { return };
-        let patience = self.patience();
+        let patience = if self.may_ask_for_more { Patience::Short } else { Patience::Long };
         let (message, shortfall) = (&mut self.message[bytes], Shortfall::of(decoder.isa, code, llrs, llrs.len()));
         let has_converged = if self.may_ask_for_more && shortfall.is_hopeless() {
             vectorised!(decoder.isa, simd => bits::decide(simd, &llrs[..8 * message.len()], message));

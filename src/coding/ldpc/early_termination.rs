@@ -9,10 +9,12 @@ const STALLED_ITERATIONS: usize = 5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Patience {
-    /// It is the codeword's only chance.
+    /// It is the codeword's only chance. This never stops sooner than `Short`, so a recording gives all that it gave live.
     Long,
     /// More redundancy is the cheaper cure for one that stalls.
     Short,
+    /// The same once it has had some, when its soft syndrome may be low however well it goes.
+    Extended,
 }
 
 pub struct EarlyTermination {
@@ -43,9 +45,12 @@ impl EarlyTermination {
         if soft_syndrome > self.best.0 + self.best.0 / 16 {
             self.best = (soft_syndrome, self.iterations);
         }
+        let has_stalled = self.iterations >= self.best.1 + STALLED_ITERATIONS;
+        let is_low = soft_syndrome < SOFT_SYNDROME_PER_ITERATION * (self.strips * self.iterations) as i32;
         self.hopeless = match self.patience {
-            Patience::Long => soft_syndrome < SOFT_SYNDROME_PER_ITERATION * (self.strips * self.iterations) as i32,
-            Patience::Short => self.iterations >= self.best.1 + STALLED_ITERATIONS,
+            Patience::Long => is_low,
+            Patience::Short => is_low || has_stalled,
+            Patience::Extended => has_stalled,
         };
     }
 }

@@ -206,7 +206,7 @@ fn further_columns_stay_near_capacity_and_the_shortfall_says_when_they_suffice()
             for seed in 0..60 {
                 let llrs = quantised(&Channel::Bpsk { eb_n0_db }.nats(seed, ldpc(rate), &coded, 0.0));
                 let shortfall = Shortfall::of(isa, code, &llrs, coded.len() - columns * code.rows());
-                let has_converged = decoder.decode(code, &llrs, &mut decoded, Patience::Short).has_converged;
+                let has_converged = decoder.decode(code, &llrs, &mut decoded, Patience::Extended).has_converged;
                 assert!(!has_converged || decoded == message && !shortfall.is_hopeless(), "{rate:?} and {columns}");
                 tries.extend((seed >= 30).then_some([eb_n0_db, shortfall.columns(1.0)]));
                 eb_n0_db += if has_converged { -1.0 } else { 1.0 } * if seed < 22 { 0.4 } else { 0.05 };

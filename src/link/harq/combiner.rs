@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::increment::{Increment, Increments, MAX_BLOCKS, MAX_CODEWORDS};
 use crate::base::simd::Isa;
-use crate::coding::{Decoder, FirstTry, Patience, SoftBuffer, SoftCodeword, TransportBlock, equivocation};
+use crate::coding::{Decoder, FirstTry, SoftBuffer, SoftCodeword, TransportBlock, equivocation};
 use crate::phy::{self, Header};
 
 /// They take at most 41 kB each, and seldom half of that. This many last 0.3 s at 5 MS/s.
@@ -107,7 +107,7 @@ impl Combiner {
             let Some(llrs) = llrs.split_off(..increment.bits as usize) else { break };
             let is_named = |pending: &Pending| pending.frames_before(header) == Some(increment.frames_ago);
             if let Some(index) = self.blocks.iter().position(is_named) {
-                self.add(index, increment, llrs, first.patience());
+                self.add(index, increment, llrs);
             }
         }
         let short = self.blocks.back().filter(|_| is_kept).map_or(first.failures.len(), |own| own.codewords.len());
@@ -133,13 +133,7 @@ impl Combiner {
         true
     }
 
-    fn add(
-        &mut self,
-        index: usize,
-        Increment { frames_ago, round, columns, .. }: &Increment,
-        mut llrs: &[i8],
-        patience: Patience,
-    ) {
+    fn add(&mut self, index: usize, Increment { frames_ago, round, columns, .. }: &Increment, mut llrs: &[i8]) {
         let pending = &mut self.blocks[index];
         let sizes =
             || pending.block.codewords().zip(columns).map(|(codeword, &columns)| codeword.redundancy_bits(columns));
@@ -162,7 +156,7 @@ impl Combiner {
             if soft.shortfall.is_hopeless() {
                 continue;
             }
-            let is_decoded = self.buffer.decode(&mut self.decoder, (soft, &codeword), patience, &mut pending.message);
+            let is_decoded = self.buffer.decode(&mut self.decoder, (soft, &codeword), &mut pending.message);
             let lacks = soft.shortfall.columns(self.true_share);
             // Only a round that was sized by the belief says anything of it.
             if is_decoded == (lacks > 0.0) && pending.round == 1 {
