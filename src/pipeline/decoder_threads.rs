@@ -50,6 +50,7 @@ impl Lane {
     }
 }
 
+#[expect(clippy::large_enum_variant, reason = "a box would allocate for each frame")]
 enum Place {
     Lane(usize),
     Here(Frame<Decoded>),

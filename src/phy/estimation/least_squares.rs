@@ -188,7 +188,7 @@ impl LsEstimator {
         out.set_line(grid, layout, is_closed, &|antenna, port, part| &self.ls_estimates[antenna][port][part].residual);
         out.is_rotated = false;
 
-        out.motion = is_closed.then(|| Motion {
+        out.motion = is_closed.then_some(Motion {
             span_symbols,
             relative_change: 4.0 * wiener.change_ratio,
             standard_error: 4.0 * wiener.change_ratio_error,
