@@ -252,6 +252,11 @@ impl Framer {
         if self.loading_number == 0 { self.copies.max(self.copies_asked.unwrap_or(1)) } else { self.copies }
     }
 
+    /// Whether either end has asked the other to step down.
+    pub fn is_weak(&self) -> bool {
+        self.copies.max(self.copies_asked.unwrap_or(1)) > 1
+    }
+
     /// Whether the link may be too weak for loading 0, so that payload had better wait for a report.
     pub fn awaits_loading(&self) -> bool {
         let is_weak = self.safe_copies() > 1 && self.heard_at_sample.is_some();

@@ -11,6 +11,8 @@ use crate::link::stream::Restarts;
 /// However short `link.give_up_s`, a transfer gets this many round trips, and this many of the longest frames.
 const LEAST_ROUND_TRIPS: u64 = 6;
 const LEAST_FRAMES: u64 = 8;
+/// A link that steps down may need all of HARQ's rounds for one packet, then a repeat, and its rounds too.
+const WEAK_ROUND_TRIPS: u64 = 30;
 /// A station that has finished keeps saying so for at least this long.
 const LINGER_ROUND_TRIPS: u64 = 2;
 /// A station counts as alone once it has heard nobody for this long.
@@ -56,6 +58,8 @@ pub struct Transfer {
     alone_samples: u64,
     /// Bytes acknowledged and bytes delivered, and when that last grew or there was nothing to wait for.
     bytes_moved: u64,
+    /// Whether frames have stepped down since bytes last moved.
+    is_weak: bool,
     progressed_at_sample: Option<u64>,
     heard_at_sample: u64,
     /// Whether the far end had not been heard for a while when last looked for.
@@ -82,6 +86,7 @@ impl Transfer {
             give_up_samples: timing.samples_in(link.give_up_s).max(least_samples),
             alone_samples: timing.samples_in(ALONE_S),
             bytes_moved: 0,
+            is_weak: false,
             progressed_at_sample: None,
             heard_at_sample: 0,
             is_quiet: false,
@@ -179,8 +184,9 @@ impl Transfer {
             framer.window.counts.bytes_acknowledged + framer.window.counts.reports_held_up + incoming.bytes;
         let is_idle = matches!(self.far_end, Contact::InProcess | Contact::OutOfReach) && !framer.is_waiting();
         if std::mem::replace(&mut self.bytes_moved, bytes_moved) != bytes_moved || is_idle || incoming.is_held_up {
-            self.progressed_at_sample = Some(now_sample);
+            (self.progressed_at_sample, self.is_weak) = (Some(now_sample), false);
         }
+        self.is_weak |= framer.is_weak();
         let is_finished = self.carries_files()
             && (!self.sends_file || framer.window.is_done())
             && (!self.keeps_file || incoming.is_complete || self.peer().is_some_and(|peer| !peer.sends_file));
@@ -195,7 +201,8 @@ impl Transfer {
 
     /// The air time with no progress after which a transfer is given up.
     pub fn give_up_samples(&self, schedule: &Schedule) -> u64 {
-        self.give_up_samples.max(LEAST_ROUND_TRIPS * schedule.round_trip_samples())
+        let round_trips = if self.is_weak && !self.is_quiet { WEAK_ROUND_TRIPS } else { LEAST_ROUND_TRIPS };
+        self.give_up_samples.max(round_trips * schedule.round_trip_samples())
     }
 
     /// A station that has finished stays until the other has too, and long enough for the other to learn of it.
