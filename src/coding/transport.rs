@@ -91,7 +91,7 @@ impl FirstTry {
             false
         } else {
             // LLRs that are all zero meet every check too.
-            decoder.ldpc.decode(code, llrs, message, patience).has_converged && !shortfall.is_hopeless()
+            decoder.ldpc.decode_warily(code, (llrs, shortfall), message, patience) && !shortfall.is_hopeless()
         };
         if !has_converged {
             let start = self.llrs.len();

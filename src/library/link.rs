@@ -49,7 +49,7 @@ impl Link {
             )));
         }
         let mut link = pipeline::Link::new(flowgraph, Run { seed, air_seconds: Some(air_seconds), ..Run::default() })?;
-        link.receivers.halves[0].rx.prepare_reports(flowgraph.design());
+        link.receivers.halves[0].rx.receiver.measures_evm = true;
         link.receivers.halves[0].log.frames = Some(Vec::new());
         Ok(Self(link))
     }

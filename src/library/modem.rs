@@ -63,7 +63,7 @@ impl Demodulator {
     pub fn new(config: &Config) -> Self {
         let (design, stream) = (config.0.design(), Stream::default());
         let mut rx = RxHalf::new(design, Box::new(stream.clone()), Delivery::AsTheyCome);
-        rx.prepare_reports(design);
+        rx.receiver.measures_evm = true;
         Self { rx, stream, block: Samples::new(design.phy.rx_antennas, 0), bytes: Vec::new() }
     }
 

@@ -43,7 +43,7 @@ impl Station {
         let setup = Setup { far_end: FarEnd::Remote, sends_file: true, keeps_file: true, ..setup };
         let (outgoing, incoming) = (Stream::default(), Stream::default());
         let mut station = link::Station::new(setup, Box::new(outgoing.clone()), Box::new(incoming.clone()));
-        station.rx.prepare_reports(flowgraph.design());
+        station.rx.receiver.measures_evm = true;
         let name = Some(Path::new("the stream"));
         let narrator = Narrator::new(Files { send: name, receive: name }, flowgraph.link.role, station.tx.status());
         let [burst, block] = [phy.tx_antennas, phy.rx_antennas].map(|antennas| Samples::new(antennas, 0));

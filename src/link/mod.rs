@@ -11,12 +11,12 @@ mod settings;
 mod station;
 mod stream;
 
-pub use adaptation::{HostLoad, WayBack};
+pub use adaptation::HostLoad;
 pub use arq::{Delivery, SendCounts};
 #[cfg(feature = "internals")]
 pub use arq::{ReceiveWindow, packet};
 pub use duplex::Timing;
-pub use feedback::Reporter;
+pub use feedback::{Reporter, WayBack};
 pub use settings::{Callsign, Design, Duplex, FeedbackPath, Network, Role, Settings};
 pub use station::{
     Cell, Decoders, FarEnd, FrameReport, Observer, Peer, Reception, RxHalf, Setup, SideChannel, Station, Step,

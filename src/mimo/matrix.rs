@@ -12,6 +12,11 @@ pub struct Shape {
     pub columns: usize,
 }
 
+/// The row and column of each entry.
+pub fn entries(rows: usize, columns: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..rows).flat_map(move |row| (0..columns).map(move |column| (row, column)))
+}
+
 /// `out = a·b`
 #[inline(always)]
 pub fn multiply<S: Simd>(simd: S, a: &Matrices, b: &Matrices, shape: Shape, out: &mut Matrices) {

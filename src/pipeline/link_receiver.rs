@@ -87,7 +87,7 @@ impl LinkReceiver {
             doorbell = decoders.doorbell.clone();
             rx.set_decoders(Box::new(decoders));
         }
-        log_frames.iter().for_each(|_| rx.prepare_reports(flowgraph.design()));
+        rx.receiver.measures_evm |= log_frames.is_some();
         let station = rx.receiver.acquisition.own_station.unwrap_or(1);
         let log = Log {
             trace: save_trace.as_deref().map(|path| TraceRecorder::create(path, phy)).transpose()?,
@@ -118,7 +118,7 @@ impl LinkReceiver {
     pub fn obey(&mut self, command: Command) {
         match command {
             Command::Scheme(scheme) => {
-                self.rx.peer.feedback.rate_control.iter_mut().for_each(|it| it.set_scheme(scheme))
+                self.rx.peer.feedback.rate_control.iter_mut().for_each(|it| it.selector.set_scheme(scheme))
             }
             Command::RxGainStep(step_db) => {
                 self.rx.tuner.is_gain_automatic = step_db.is_none();
@@ -195,13 +195,12 @@ impl LinkReceiver {
         snapshot.has_interference = last_header.is_some() && measured.channel.interference.is_present();
         snapshot.clock_offset_ppm = last_header.map(|_| measured.clock_offset_ppm);
         let rate_control = feedback.rate_control.as_ref().filter(|_| last_header.is_some());
-        snapshot.doppler_hz = rate_control.map(|control| control.doppler() * self.sample_rate_hz);
+        snapshot.doppler_hz = rate_control.map(|control| control.doppler_hz());
         snapshot.is_target_out_of_reach = rate_control.is_some_and(|control| control.is_target_out_of_reach());
-        snapshot.peer_backoff_db = rate_control.map(|control| control.drive_backoff_db().into());
+        snapshot.peer_backoff_db = rate_control.map(|control| control.drive.backoff_db.into());
         snapshot.margin_db = rate_control.map(|control| control.margin_db());
         snapshot.cpu_margin_db = rate_control.map(|control| control.throttle.margin_db().into());
-        snapshot.feedback_age_s =
-            rate_control.and_then(|control| control.feedback_age_samples()).map(|age| age / self.sample_rate_hz);
+        snapshot.feedback_age_s = rate_control.and_then(|control| control.feedback_age_s()).map(f64::from);
         let loading = last_header.and_then(|header| feedback.loading_of(&header));
         snapshot.coding = last_header.zip(loading).map(|(header, _)| header.coding);
         (snapshot.scheme, snapshot.layers, snapshot.bits_per_symbol) =

@@ -40,6 +40,28 @@ fn goodput_holds_up_when_a_station_walks_cycles_or_drives() {
 }
 
 #[test]
+fn dopplers_own_ici_is_cancelled() {
+    // At 8% of the tone spacing, Jakes's spectrum leaks (π · 0.082)² / 6 of the power, which leaves an SNR under 19.6 dB.
+    let keys = "--set channel.snr_db=32 --set channel.doppler_hz=320 --set phy.tx=1 --set phy.rx=1";
+    let output = Folder::new().run(&format!("field --fast --json --seconds 2 {keys}")).succeeds();
+    let snr_db = output.figure("snr_db");
+    assert!(snr_db > 23.0, "{snr_db}");
+}
+
+#[test]
+fn one_antenna_keeps_going_under_bursts_that_it_cannot_null() {
+    let hopper = "interferer = 'hopper', interferer_db = 10, interferer_duty = 0.45, interferer_burst_s = 0.0016";
+    let noise = "interferer = 'noise', interferer_db = 12, interferer_duty = 0.21, interferer_burst_s = 0.00015";
+    for (bursts, floor) in [(hopper, 0.42), (noise, 0.27)] {
+        let keys =
+            format!("set.channel = {{ snr_db = 18, doppler_hz = 20, {bursts} }}\nset.phy = {{ tx = 1, rx = 1 }}");
+        let share =
+            measure(&format!("flowgraph = 'field'\nsettle_seconds = 1\nair_seconds = 3\n{keys}"), "of_capacity");
+        assert!(share > floor, "{bursts}: {share}");
+    }
+}
+
+#[test]
 fn a_line_of_sight_is_still_foreseen_when_the_rest_moves_fast() {
     let [rayleigh, rician] =
         ["", ", rician_k_db = 20"].map(|key| share(1.5..3.0, &format!("snr_db = 20, doppler_hz = 60{key}")));

@@ -202,7 +202,7 @@ fn losses_are_back_at_the_target_a_tenth_of_a_second_after_a_drop() {
 #[test]
 fn the_margin_follows_real_errors_where_the_signal_looks_strong() {
     let faults = "channel.rx_iq_gain_db=1 channel.rx_iq_phase_deg=3 channel.phase_noise_hz=30 channel.clip_db=-6";
-    let runs = Runs::of(&format!("{TARGET} channel.snr_db=40 {faults}"), 1.0, 2);
+    let runs = Runs::of(&format!("{TARGET} channel.snr_db=40 {faults}"), 1.0, 3);
     assert!(runs.per() < 0.02 && runs.goodput() > 4.0, "{}, {}", runs.per(), runs.goodput());
 }
 

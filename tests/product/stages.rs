@@ -166,7 +166,7 @@ fn overhear(sender: &mut Link, listener: &mut Link, frames: usize) -> [f64; 3] {
         rx.receive(rx.received().end, &sender.parcel().received[0], &mut Vec::new()).unwrap();
     }
     let control = rx.peer.feedback.rate_control.as_ref().unwrap();
-    [control.margin_db(), control.doppler() * 20e6, rx.peer.measured.clock_offset_ppm]
+    [control.margin_db(), control.doppler_hz(), rx.peer.measured.clock_offset_ppm]
 }
 
 #[test]

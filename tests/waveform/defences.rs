@@ -69,13 +69,20 @@ impl Air {
     }
 
     fn with_copies(loading: Loading, frames: usize, symbols: usize, (control_bits, copies): (u8, usize)) -> Self {
+        let header = Header { copies, control_bits, ..Header::for_payload(&loading, symbols) };
+        Self::with_header(loading, frames, header)
+    }
+
+    /// The control section is lengthened if it would not hold the message.
+    fn with_header(loading: Loading, frames: usize, header: Header) -> Self {
+        let Header { payload_symbols: symbols, control_bits, copies, .. } = header;
         let antennas = loading.spatial.tx_antennas;
         let settings = Settings { tx_antennas: antennas, rx_antennas: antennas, ..Settings::default() };
         let (mut transmitter, mut samples) = (Transmitter::new(&settings), Samples::new(antennas, 0));
         let mut random = Xoshiro256PlusPlus::seed_from_u64(11);
         transmitter.set_loading(&loading);
         let control_symbols = transmitter.control_symbols(MESSAGE.len(), control_bits, copies);
-        let header = Header { copies, control_bits, control_symbols, ..Header::for_payload(&loading, symbols) };
+        let header = Header { control_symbols: control_symbols.max(header.control_symbols), ..header };
         let send = |_| {
             let payload: Vec<u8> = (0..transmitter.payload_bytes(symbols)).map(|_| random.random()).collect();
             samples.push_silence(GAP_SAMPLES);
@@ -412,4 +419,17 @@ fn midambles_follow_paths_that_turn_many_times_in_a_frame() {
         air.map(|_, time, sample| sample * turn(4e-5 * time as f64) + echo(time)).room(28.0).receive().whole_payloads
     });
     assert!(whole_payloads[0] == 0 && whole_payloads[1] >= 5, "{whole_payloads:?}");
+}
+
+#[test]
+fn one_antenna_reads_a_control_section_that_lost_a_quarter_or_if_doubled_half() {
+    for (is_control_doubled, hit_symbols) in [(false, 2), (true, 4)] {
+        let loading = even_loading(1, 1, 6);
+        let header =
+            Header { is_control_doubled, control_bits: 2, control_symbols: 8, ..Header::for_payload(&loading, 40) };
+        let air = Air::with_header(loading, 4, header).room(25.0);
+        let first = air.layout.control().start + 2;
+        let during = air.samples_of(first..first + hit_symbols);
+        assert_eq!(air.burst(5.0, during).receive().messages, 4, "{is_control_doubled}");
+    }
 }

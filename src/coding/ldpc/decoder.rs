@@ -7,10 +7,13 @@ use super::extension::MAX_EXTENSION_BLOCKS;
 use super::layer::{Layer, group};
 use super::matrix::{COLUMNS, Lifted, MAX_BLOCKS, MAX_ROWS};
 use super::schedule::{Extended, Stage, stages};
+use super::shortfall::Shortfall;
 use crate::base::simd::*;
 
 /// LLRs are held to this, so that the checks can overrule one that is sure and wrong.
 const MAX_LLR: i8 = 48;
+/// The limit where a burst may have gone unnoticed. It is the LLR of a bit that is wrong three times in a hundred.
+const DOUBTED_LLR: i8 = 14;
 /// One layer's update mends hardly more than this many checks of a strip, so the syndrome need not be looked at sooner.
 const MOST_MENDED_CHECKS: u32 = 3;
 
@@ -49,12 +52,34 @@ impl Decoder {
 
     /// `llrs` are those of the codeword, and then of any whole further columns.
     pub fn decode(&mut self, code: Lifted, llrs: &[i8], message: &mut [u8], patience: Patience) -> Decoding {
+        self.decode_within(code, (llrs, MAX_LLR), message, patience)
+    }
+
+    /// The same, but if it fails although its `shortfall` says that it should not, its surest LLRs are doubted in a second try.
+    pub fn decode_warily(
+        &mut self,
+        code: Lifted,
+        (llrs, shortfall): (&[i8], Shortfall),
+        message: &mut [u8],
+        patience: Patience,
+    ) -> bool {
+        self.decode(code, llrs, message, patience).has_converged
+            || shortfall.is_ample() && self.decode_within(code, (llrs, DOUBTED_LLR), message, patience).has_converged
+    }
+
+    fn decode_within(
+        &mut self,
+        code: Lifted,
+        (llrs, max_llr): (&[i8], i8),
+        message: &mut [u8],
+        patience: Patience,
+    ) -> Decoding {
         let (state, extended) = (&mut *self.state, &mut *self.extended);
         let (llrs, further) = llrs.split_at(8 * message.len() + code.parity_bits());
         let decoding = if further.is_empty() {
             let stages = &self.schedules[code.index()];
             vectorised!(self.isa, simd => {
-                state.start(simd, code, &stages[0].columns, llrs);
+                state.start(simd, code, &stages[0].columns, (llrs, max_llr));
                 let (decoding, last) = state.iterate(simd, stages, patience);
                 state.decide(simd, &last.columns[..code.message_columns()]);
                 decoding
@@ -62,8 +87,8 @@ impl Decoder {
         } else {
             extended.plan(code, further.len() / code.rows());
             vectorised!(self.isa, simd => {
-                state.start(simd, code, &extended.columns[..COLUMNS], llrs);
-                state.posteriors.set(simd, &extended.columns[COLUMNS..], further, MAX_LLR, 0);
+                state.start(simd, code, &extended.columns[..COLUMNS], (llrs, max_llr));
+                state.posteriors.set(simd, &extended.columns[COLUMNS..], further, max_llr, 0);
                 let decoding = state.iterate_extended(simd, extended, patience);
                 state.decide(simd, &extended.columns[..code.message_columns()]);
                 decoding
@@ -76,12 +101,12 @@ impl Decoder {
 
 impl State {
     #[inline(always)]
-    fn start<S: Simd>(&mut self, simd: S, code: Lifted, columns: &[View], llrs: &[i8]) {
+    fn start<S: Simd>(&mut self, simd: S, code: Lifted, columns: &[View], (llrs, max_llr): (&[i8], i8)) {
         let (message, parity) = llrs.split_at(llrs.len() - code.parity_bits());
         let (of_message, of_parity) = columns.split_at(code.message_columns());
         self.posteriors.rows = code.rows();
         for (views, llrs) in [(of_message, message), (of_parity, parity)] {
-            self.posteriors.set(simd, views, llrs, MAX_LLR, MAX_LLR);
+            self.posteriors.set(simd, views, llrs, max_llr, MAX_LLR);
         }
     }
 

@@ -16,6 +16,8 @@ const SPARE_COLUMNS: [f32; 5] = [1.1, 1.05, 1.0, 0.85, 0.7];
 const SPARE_PER_FURTHER_COLUMN: [f32; 5] = [0.02, 0.035, 0.045, 0.055, 0.06];
 /// Max-log LLRs are too modest. Those of 1024-QAM at the lowest rates overstate the equivocation by a tenth.
 const LEAST_TRUE_SHARE: f32 = 0.88;
+/// With so many columns to spare, a codeword is past its waterfall.
+const AMPLE_COLUMNS: f32 = 0.5;
 
 /// Both are in columns.
 #[derive(Clone, Copy, Debug, Default)]
@@ -36,6 +38,11 @@ impl Shortfall {
     /// What it lacks if its LLRs show `true_share` of the real equivocation. At 0 it is as likely to be decoded as not.
     pub fn columns(self, true_share: f32) -> f32 {
         true_share * self.equivocation - self.resolvable
+    }
+
+    /// Whether decoding fails only if the LLRs mislead.
+    pub fn is_ample(self) -> bool {
+        self.columns(1.0) < -AMPLE_COLUMNS
     }
 
     /// Whether decoding cannot succeed.

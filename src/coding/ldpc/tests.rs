@@ -219,3 +219,22 @@ fn further_columns_stay_near_capacity_and_the_shortfall_says_when_they_suffice()
         }
     }
 }
+
+#[test]
+fn a_few_llrs_that_are_sure_and_wrong_are_doubted_in_a_second_try() {
+    let (code, mut decoder) = (Lifted { rate: CodeRate::ThreeQuarters, units: MAX_UNITS }, Decoder::new(Isa::best()));
+    let ((message, coded), mut decoded) = (full_codeword(code), [0; 2]);
+    for seed in 0..20 {
+        let mut rng = rng(seed);
+        let mut llrs = bpsk(&mut rng, &coded, ldpc(code.rate), 4.5);
+        for (llr, sure) in llrs.iter_mut().zip(saturated(&coded)).filter(|_| rng.random_bool(0.008)) {
+            *llr = -sure;
+        }
+        decoded[0] += usize::from(decodes_to(&mut decoder, code, &llrs, &message));
+        let (mut guess, shortfall) = (vec![0; message.len()], Shortfall::of(Isa::best(), code, &llrs, llrs.len()));
+        decoded[1] += usize::from(
+            decoder.decode_warily(code, (&llrs, shortfall), &mut guess, Patience::Long) && guess == message,
+        );
+    }
+    assert!(decoded[0] < 10 && decoded[1] > 17, "{decoded:?}");
+}

@@ -20,7 +20,7 @@ use crate::qam::MAX_BITS;
 /// Water-filling is flat around its optimum, so coarse steps lose little and feed back cheaply.
 const COARSE_STEP_HALF_DB: u8 = 3;
 const FINE_STEP_HALF_DB: u8 = 1;
-/// A loading that misses its margin by more than this is made again.
+/// A loading that misses its margin by more than this, which is under the width of a waterfall, is made again. A third try is rare.
 const TOLERANCE_DB: f32 = 0.1;
 const ATTEMPTS: usize = 3;
 /// Modes are tabulated for spreads of whole decibels, up to the 5.6 of Rayleigh fading and one more.
@@ -139,13 +139,9 @@ impl BitLoader {
     pub fn load(&mut self, loading: &mut Loading, doubt: Doubt, margin_db: f32) -> Option<f32> {
         (loading.group_tones, loading.backoff_half_db) = (self.settings.group_tones, 0);
         // Groups, rounded powers and interference can leave less than was asked for, so then more is asked.
-        let (mut asked_db, mut slack_db) = (margin_db + doubt.loss_db, None);
+        let (layers, mut asked_db, mut slack_db) = (loading.spatial.layers, margin_db + doubt.loss_db, None);
         for _ in 0..if self.is_adaptive() || self.settings.least_power { ATTEMPTS } else { 1 } {
-            self.planner.measure(
-                &mut self.predictor,
-                loading.spatial.layers,
-                from_db(self.settings.layer_margin_db) as f32,
-            );
+            self.planner.measure(&mut self.predictor, layers, from_db(self.settings.layer_margin_db) as f32);
             if self.loads_by_information() {
                 self.load_by_information(loading, from_db(asked_db.into()) as f32, doubt);
             } else {
@@ -236,12 +232,8 @@ impl BitLoader {
             self.bins.clear();
             self.bins.extend(snrs.iter().map(|snr| Bin::of(snr / margin)));
             copy_group_centres(&mut self.bins, layers, group_tones);
-            let mode = self.by_information.load(
-                &self.modes[doubt.table()],
-                &self.bins,
-                (layers, group_tones),
-                &mut loading.bits,
-            );
+            let modes = &self.modes[doubt.table()];
+            let mode = self.by_information.load(modes, &self.bins, (layers, group_tones), &mut loading.bits);
             loading.set_format(mode.format);
             if 100 * powered(loading) >= 99 * before {
                 break;

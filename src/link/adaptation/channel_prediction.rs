@@ -5,20 +5,21 @@
 
 use std::collections::VecDeque;
 
-use super::scatter::{Outlook, Scatter, entries};
+use super::memory::{LONG_FRAMES, RARE_DEVIATIONS, follow};
+use super::scatter::{Outlook, Scatter};
 use crate::base::Complex32;
 use crate::base::lanes::{Column, Complex, Complexes, LaneLayout, Matrices, Real};
 use crate::base::simd::*;
+use crate::mimo::matrix::entries;
 use crate::phy::{self, ChannelEstimate, Fading, Layout, TAPS as SNAPSHOTS};
 
-/// The usual strength follows about this many frames. Fading seldom strays so many times from it, so then the mean itself has moved.
-const STRENGTH_FRAMES: f32 = 64.0;
+/// Fading seldom strays so many times from the usual strength, so then the mean itself has moved.
 const DEEPEST_FADE: f32 = 16.0;
 /// With less of the channel unforeseen than this, no cell's SINR will stray by half a decibel, and nothing is drawn.
 const LEAST_UNFORESEEN: f32 = 1e-3;
-/// A change between frames is a step, of gain or of the whole room, if it is over this and so many times what fading and noise would make.
+/// A change between frames is a step, of gain or of the whole room, if it is this much over a rare one of fading and noise.
+/// That is a step of 0.1 dB in gain.
 const LEAST_STEP: f32 = 0.02;
-const STEP_DEVIATIONS: f32 = 3.0;
 /// Matching snapshots also takes out some of their fading. For one pair of antennas, that leaves an error of about this
 /// times the square of their change. It was tuned on `field` from 3 to 10 Hz, where a third as much or five times does as well.
 const MISMATCH: f32 = 0.1;
@@ -103,13 +104,11 @@ impl ChannelPredictor {
                 let (change, step) = (estimate.fading.drift() * elapsed * elapsed, (energy / self.energy).sqrt());
                 let unlikeness = 1.0 - shared * shared / (energy * self.energy);
                 let is_same_room =
-                    elapsed > 0.0 && unlikeness < LEAST_STEP + STEP_DEVIATIONS * (change + estimate.snr.recip());
+                    elapsed > 0.0 && unlikeness < LEAST_STEP + RARE_DEVIATIONS * (change + estimate.snr.recip());
                 self.count *= usize::from(is_same_room);
-                gain = if (step / gain).ln().abs() > 0.5 * LEAST_STEP + (STEP_DEVIATIONS * change).sqrt() {
-                    step
-                } else {
-                    gain
-                };
+                if (step / gain).ln().abs() > 0.5 * LEAST_STEP + (RARE_DEVIATIONS * change).sqrt() {
+                    gain = step;
+                }
             }
             self.energy = energy;
             self.keep(at_sample as f64, gain, horizon_samples);
@@ -118,8 +117,8 @@ impl ChannelPredictor {
         self.scatter.learn(self.isa, estimate, [oldest, newest]);
 
         let strength = estimate.mean_strength();
-        self.frames = STRENGTH_FRAMES.min(self.frames + 1.0);
-        self.usual_strength += (strength - self.usual_strength) / self.frames;
+        self.frames = LONG_FRAMES.min(self.frames + 1.0);
+        follow(&mut self.usual_strength, strength, self.frames);
         self.usual_strength = self.usual_strength.max(strength / DEEPEST_FADE).min(DEEPEST_FADE * strength);
     }
 

@@ -7,7 +7,7 @@ use crate::loading::Loading;
 use crate::phy::{Fading, Layout};
 
 /// However still the channel, a frame keeps no one waiting for longer than this, ...
-const LONGEST_FRAME_S: f64 = 0.025;
+pub const LONGEST_FRAME_S: f64 = 0.025;
 /// ... unless the sample rate is so low that it would have fewer symbols than this, and so over a tenth of overhead.
 const AMPLE_SYMBOLS: usize = 64;
 /// So many frames of the age of feedback shrink with the frames: two in FDD, and three in TDD. Any more is the radios' own latency.
@@ -76,28 +76,22 @@ impl FramePlanner {
             let freshness = (-staleness.0 * unforeseen - staleness.1 * unforeseen.sqrt()).exp();
             if freshness * symbols as f32 / frame_symbols > best.0 {
                 let training = self.training(conditions, symbols, 1);
-                best = if freshness * training.efficiency > best.0 {
-                    (freshness * training.efficiency, (symbols, training))
-                } else {
-                    best
-                };
+                if freshness * training.efficiency > best.0 {
+                    best = (freshness * training.efficiency, (symbols, training));
+                }
             }
             symbols -= symbols.div_ceil(8);
         }
-        // Midambles take room in the buffers too.
+        // Midambles count toward the longest payload.
         let (symbols, training) = best.1;
         let midambles = symbols.checked_div(training.spacing).unwrap_or(0) * layout.ports;
-        let room = Layout::USUAL_PAYLOAD_SAMPLES / layout.symbol_samples();
+        let room = self.longest_samples / layout.symbol_samples();
         (symbols.min(room * symbols / (symbols + midambles)).max(least), training)
     }
 
     /// The best training for so many payload `symbols` of a block code with so many `slots`.
-    pub fn training(
-        &self,
-        Conditions { fading, snr, layout, .. }: Conditions,
-        symbols: usize,
-        slots: usize,
-    ) -> Training {
+    pub fn training(&self, conditions: Conditions, symbols: usize, slots: usize) -> Training {
+        let Conditions { fading, snr, layout, .. } = conditions;
         let (body, mut best) = (symbols + layout.control_symbols, Training::default());
         let spacings = Loading::TRAINING_SPACINGS[1..]
             .iter()

@@ -6,6 +6,7 @@ mod bit_loading;
 mod channel_prediction;
 mod drive;
 mod frame_plan;
+mod memory;
 mod mode_selection;
 mod objective;
 mod outer_loop;
@@ -21,10 +22,11 @@ use bit_loading::BitLoader;
 use channel_prediction::ChannelPredictor;
 use drive::{DriveControl, Request};
 use frame_plan::{Conditions, FramePlanner, Training};
+use memory::{SHORT_FRAMES, follow};
 use mode_selection::{Candidate, ModeSelector};
-pub use outer_loop::Outcome;
 use outer_loop::{OuterLoop, Plan};
 use scatter::Outlook;
+pub use sinr_prediction::SinrPredictor;
 pub use throttle::HostLoad;
 use throttle::Throttle;
 
@@ -32,23 +34,14 @@ use crate::base::{from_db, to_db};
 use crate::coding::{Code, REPEAT_COLUMNS};
 use crate::link::settings::{Design, FeedbackPath};
 use crate::loading::{Loading, Threshold};
-use crate::mimo::{Forecast, Scheme};
+use crate::mimo::Forecast;
 use crate::phy::{Arrival, ChannelEstimate, Fading, Header};
 
 /// Losses come in clusters, so the link aims at this share of its target to stay under it.
 const AIM_SHARE: f64 = 0.5;
-/// The weight of each frame in the means of the feedback's age and of the overhead. Both vary with the schedule, over a few frames.
-const FRAME_WEIGHT: f32 = 0.125;
-/// A loading that still meets its margin is asked for again, until this share of the channel's power has changed or this many
-/// frames have passed. By then other beams and bits would carry a tenth of a point more.
-const MOST_KEPT: (f32, f32) = (0.01, 8.0);
-
-/// Whether the loadings that are chosen go to a sender that can be asked for more.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum WayBack {
-    Reports,
-    None,
-}
+/// A loading that still meets its margin is asked for again, for a few frames or until this share of the channel's power has changed.
+/// By then other beams and bits would carry a tenth of a point more.
+const MOST_KEPT_CHANGE: f32 = 0.01;
 
 /// A loading that was sent back. The last resort has no plan.
 #[derive(Clone, Copy)]
@@ -61,19 +54,18 @@ struct Issue {
 
 pub struct RateControl {
     pub loader: BitLoader,
-    selector: ModeSelector,
+    pub selector: ModeSelector,
     predictor: ChannelPredictor,
     planner: FramePlanner,
-    drive: DriveControl,
-    outer_loop: OuterLoop,
+    pub drive: DriveControl,
+    pub outer_loop: OuterLoop,
     pub throttle: Throttle,
     outlook: Outlook,
     /// BPSK on the header's own port, on as many tones as it has the power for. It is for when no scheme can keep its margin.
     last_resort: Loading,
     issues: Box<[Option<Issue>; 256]>,
-    last_number: u8,
     learnt: Learnt,
-    uses_harq: bool,
+    pub uses_harq: bool,
     /// Whether a loading takes air on its way back.
     is_fed_back_by_air: bool,
     fixed_margin_db: Option<f32>,
@@ -104,10 +96,10 @@ struct Choice {
 }
 
 impl RateControl {
-    pub fn new(design: Design, way_back: WayBack) -> Self {
+    pub fn new(design: Design, has_way_back: bool) -> Self {
         let Design { phy, link, loading, .. } = design;
         // Goodput can be sought only where the rate is free and losses are made good.
-        let is_free = way_back == WayBack::Reports && loading.is_adaptive();
+        let is_free = has_way_back && loading.is_adaptive();
         let aim = AIM_SHARE * link.target_per.unwrap_or(Threshold::PER);
         let loader = BitLoader::new(design, aim);
         let forecast = Forecast::new(loader.predictor.lanes.blocks, phy.rx_antennas);
@@ -118,11 +110,10 @@ impl RateControl {
             selector: ModeSelector::new(design),
             predictor: ChannelPredictor::new(phy),
             planner: FramePlanner::new(design),
-            drive: DriveControl::new(),
+            drive: DriveControl::default(),
             outer_loop: OuterLoop::new(design, aim as f32, link.target_per.is_some() || !is_free),
             throttle: Throttle::default(),
             issues: Box::new([None; 256]),
-            last_number: 0,
             learnt: Learnt::default(),
             uses_harq: is_free && link.code == Code::Ldpc,
             is_fed_back_by_air: link.feedback == FeedbackPath::Air,
@@ -133,28 +124,16 @@ impl RateControl {
     }
 
     /// Starts afresh for another far end, in the same memory. What the user chose stays, and so does what was learnt of the host.
-    ///
-    /// Numbers go on too, so that none means one loading to this end and an earlier one to the other.
     pub fn forget(&mut self) {
         self.selector.reopen(self.selector.tx_antennas);
         self.predictor.forget();
         self.outer_loop.forget();
         self.issues.fill(None);
-        (self.drive, self.learnt) = (DriveControl::new(), Learnt::default());
+        (self.drive, self.learnt) = (DriveControl::default(), Learnt::default());
     }
 
-    /// Changes scheme, if the antennas and the code allow it. `None` is `auto`.
-    pub fn set_scheme(&mut self, scheme: Option<Scheme>) {
-        self.selector.set_scheme(scheme);
-    }
-
-    pub fn uses_harq(&self) -> bool {
-        self.uses_harq
-    }
-
-    /// The greatest Doppler shift, as a share of the sample rate.
-    pub fn doppler(&self) -> f64 {
-        f64::from(self.learnt.fading.rad_per_sample) / std::f64::consts::TAU
+    pub fn doppler_hz(&self) -> f64 {
+        f64::from(self.learnt.fading.rad_per_sample * self.sample_rate_hz) / std::f64::consts::TAU
     }
 
     fn own_margin_db(&self) -> f32 {
@@ -187,48 +166,29 @@ impl RateControl {
         self.fixed_margin_db.is_none() && self.learnt.choice.is_some_and(|choice| choice.is_target_given_up)
     }
 
-    /// How far the transmitter is asked to back off, because its amplifier compresses.
-    pub fn drive_backoff_db(&self) -> u8 {
-        self.drive.backoff_db()
+    pub fn feedback_age_s(&self) -> Option<f32> {
+        Some(self.learnt.age_samples? / self.sample_rate_hz)
     }
 
-    pub fn feedback_age_samples(&self) -> Option<f64> {
-        self.learnt.age_samples.map(f64::from)
-    }
-
-    /// The SNR of each cell of `loading` on `channel`, were its power spread evenly.
-    pub fn even_snrs(&mut self, loading: &Loading, channel: &ChannelEstimate) -> &[f32] {
-        let predictor = &mut self.loader.predictor;
-        channel.recollect(channel.centre_symbol, &mut self.outlook.draw);
-        predictor.set_precoder(loading);
-        predictor.set_channel(&self.outlook.draw);
-        predictor.snrs_for_powers(std::iter::repeat((loading.spatial.layers as f32).recip()), 1.0)
-    }
-
-    /// The number for the next loading: never 0, nor one that is `taken`.
-    pub fn next_number(&mut self, taken: &[u8]) -> u8 {
-        self.last_number = self.last_number.wrapping_add(1);
-        while self.last_number == 0 || taken.contains(&self.last_number) {
-            self.last_number = self.last_number.wrapping_add(1);
-        }
-        self.last_number
-    }
-
-    /// Learns from a frame that was sent with `loading`, if that is one of ours.
-    pub fn learn(&mut self, arrival: &Arrival, channel: &ChannelEstimate, loading: Option<&Loading>, outcome: Outcome) {
+    /// Learns from a frame that was sent with `loading`, if that is one of ours. It `lost` a share of its packets, if that shows.
+    pub fn learn(
+        &mut self,
+        arrival: &Arrival,
+        channel: &ChannelEstimate,
+        loading: Option<&Loading>,
+        lost: Option<f32>,
+    ) {
         if channel.tx_antennas != self.selector.tx_antennas {
             self.selector.reopen(channel.tx_antennas);
             self.issues.fill(None);
         }
-        self.outer_loop.harq_share = f32::from(self.uses_harq) * outcome.kept_share;
         if channel.motion.is_none() {
             return;
         }
         self.follow_channel(arrival, channel, loading.map_or(0, |loading| loading.drive_backoff_db));
         let (Some(loading), Some(issue)) = (loading, self.issues[usize::from(arrival.header.loading)]) else { return };
         let age = self.learnt.heard_at_sample.saturating_sub(issue.made_at_sample) as f32;
-        self.learnt.age_samples =
-            Some(self.learnt.age_samples.map_or(age, |before| before + FRAME_WEIGHT * (age - before)));
+        follow(self.learnt.age_samples.get_or_insert(age), age, SHORT_FRAMES);
         let Some(plan) = issue.plan else { return self.outer_loop.relax() };
         if issue.drive_backoff_db != loading.drive_backoff_db {
             return;
@@ -236,12 +196,8 @@ impl RateControl {
         let slack_db = self.loader.slack_in_frame(loading, arrival.layout, channel, &mut self.outlook.draw);
         let is_usual = self.outer_loop.learn_slack(plan, slack_db);
         // No margin is worth its cost against a burst, or a sudden change of the channel.
-        if is_usual
-            && outcome.is_plan_known
-            && !channel.interference.is_payload_hit
-            && outcome.intact + outcome.damaged > 0
-        {
-            self.outer_loop.learn_losses(plan, outcome.damaged as f32 / (outcome.intact + outcome.damaged) as f32);
+        if let Some(lost) = lost.filter(|_| is_usual && !channel.interference.is_payload_hit) {
+            self.outer_loop.learn_losses(plan, lost);
         }
     }
 
@@ -251,8 +207,7 @@ impl RateControl {
         let centre_sample = arrival.start_sample() + arrival.layout.samples() as u64 / 2;
         let elapsed_s = centre_sample.saturating_sub(*heard_at_sample) as f32 / self.sample_rate_hz;
         (*frames, *heard_at_sample, *fading) = (*frames + 1, centre_sample, channel.fading);
-        let overhead = &mut self.planner.overhead_symbols;
-        *overhead += FRAME_WEIGHT.max((*frames as f32).recip()) * (arrival.layout.overhead_symbols() - *overhead);
+        follow(&mut self.planner.overhead_symbols, arrival.layout.overhead_symbols(), SHORT_FRAMES.min(*frames as f32));
         self.drive.learn(drive_backoff_db, to_db(channel.snr.into()) as f32, elapsed_s);
         let drive = from_db(-0.5 * f64::from(drive_backoff_db)) as f32;
         self.predictor.learn((arrival.start_sample(), arrival.layout), channel, drive, age_samples.unwrap_or(0.0));
@@ -275,16 +230,16 @@ impl RateControl {
         let spare_db = to_db(self.predictor.usual_strength.into()) as f32 - self.own_margin_db();
         self.throttle.follow(horizon_samples / self.sample_rate_hz, is_free.then_some(spare_db));
         // Even a hard limiter leaves more signal than distortion, so a link under the noise gains nothing by backing off.
-        let may_try = age_samples.is_some() && (channel.snr > 1.0 || self.drive.backoff_db() > 0);
+        let may_try = age_samples.is_some() && (channel.snr > 1.0 || self.drive.backoff_db > 0);
         let request = self.drive.request(self.loader.is_adaptive() && may_try);
 
         let (choice, worth) = self.select_mode(&Brief { channel, conditions, frame_symbols, training, request });
         self.learnt.choice = choice;
         let (plan, fade_db) = (choice.filter(|_| worth > 0.0).map(|choice| choice.plan), self.fade_db());
-        let drive_backoff_db = self.drive.heard_backoff_db();
+        let drive_backoff_db = self.drive.heard_backoff_db;
         self.issues[usize::from(number)] = Some(Issue { made_at_sample: heard_at_sample, drive_backoff_db, plan });
         let loading = if plan.is_some() {
-            &mut self.selector.incumbent().loading
+            &mut self.selector.candidates[self.selector.incumbent].loading
         } else {
             self.last_resort.spatial.tx_antennas = channel.tx_antennas;
             step_down::thin_out(&mut self.last_resort, channel.strength().min(self.predictor.usual_strength), fade_db);
@@ -301,7 +256,7 @@ impl RateControl {
 
     /// Tries the incumbent and any rivals that are due. Gives the winner, which is then the incumbent, and its worth.
     fn select_mode(&mut self, brief: &Brief) -> (Option<Choice>, f32) {
-        let (incumbent, count) = (self.selector.incumbent, self.selector.candidates().len());
+        let (incumbent, count) = (self.selector.incumbent, self.selector.count);
         let mut winner = if count > 0 { self.try_candidate(incumbent, brief) } else { (None, 0.0) };
         for rival in 0..count {
             if rival != incumbent && self.selector.is_due(rival, self.learnt.frames) {
@@ -315,14 +270,14 @@ impl RateControl {
     /// Gives a candidate a loading for the outlook, and says what goodput to expect of it, in bytes a symbol.
     fn try_candidate(&mut self, candidate: usize, brief: &Brief) -> (Option<Choice>, f32) {
         let Brief { channel, conditions, frame_symbols, training, request } = *brief;
-        let Candidate { loading, made_at_sample, doubt, .. } = &mut self.selector.candidates()[candidate];
+        let Candidate { loading, made_at_sample, doubt, .. } = &mut self.selector.candidates[candidate];
         let self_noise = (training.error + channel.block_code_error(loading.stride().0)) * conditions.snr;
         (self.outlook.mean.self_noise, self.outlook.draw.self_noise) = (self_noise, self_noise);
         let is_recent = self.learnt.age_samples.is_some()
             && made_at_sample.is_some_and(|sample| {
                 let samples = self.learnt.heard_at_sample.saturating_sub(sample) as f32;
-                conditions.fading.drift() * samples * samples < MOST_KEPT.0
-                    && samples < MOST_KEPT.1 * (frame_symbols * conditions.layout.symbol_samples()) as f32
+                conditions.fading.drift() * samples * samples < MOST_KEPT_CHANGE
+                    && samples < SHORT_FRAMES * (frame_symbols * conditions.layout.symbol_samples()) as f32
             });
         let margin_for = |spread_db: f32, last: &Loading| {
             let risk = self.outer_loop.risk(spread_db, last);

@@ -2,6 +2,7 @@
 //! incumbent, and the one with the most expected goodput takes over.
 
 use super::bit_loading::Doubt;
+use super::memory::{SHORT_FRAMES, follow};
 use crate::coding::Code;
 use crate::link::Design;
 use crate::loading::{Algorithm, Loading};
@@ -9,10 +10,8 @@ use crate::mimo::{Scheme, Spatial};
 
 /// Enough for any antennas: SVD, two block codes, and V-BLAST with up to four layers.
 const MOST_CANDIDATES: usize = 7;
-/// A rival must carry this much more to take over, which keeps equals from trading places.
+/// A rival must carry this much more to take over, which is the scatter of a comparison between equals.
 const WINNING_RATIO: f32 = 1.015;
-/// The weight of each comparison in a rival's standing. So many different fades are enough to tell two schemes apart.
-const COMPARISON_WEIGHT: f32 = 1.0 / 8.0;
 /// A rival is tried on every third frame, and less often by this times the share that it is behind. Each try costs 3% of a frame's time.
 const FRAMES_PER_SHORTFALL: f32 = 32.0;
 
@@ -41,8 +40,8 @@ impl Record {
 
 pub struct ModeSelector {
     /// Only the first `count` are in the running.
-    candidates: Vec<Candidate>,
-    count: usize,
+    pub candidates: Vec<Candidate>,
+    pub count: usize,
     pub incumbent: usize,
     /// `None` is `auto`.
     scheme: Option<Scheme>,
@@ -80,15 +79,7 @@ impl ModeSelector {
         selector
     }
 
-    pub fn candidates(&mut self) -> &mut [Candidate] {
-        &mut self.candidates[..self.count]
-    }
-
-    pub fn incumbent(&mut self) -> &mut Candidate {
-        &mut self.candidates[self.incumbent]
-    }
-
-    /// Changes to `scheme` if the antennas and the code allow it.
+    /// Changes to `scheme` if the antennas and the code allow it. `None` is `auto`.
     pub fn set_scheme(&mut self, scheme: Option<Scheme>) {
         let is_possible = |scheme| Spatial::fullest(scheme, self.tx_antennas, self.rx_antennas, self.users).is_some();
         if scheme.is_none_or(|scheme| {
@@ -127,7 +118,7 @@ impl ModeSelector {
     /// Whether `rival` is due a new loading on this `frame`. Those far behind are tried less often, to save time.
     pub fn is_due(&self, rival: usize, frame: u64) -> bool {
         let record = self.candidates[rival].record;
-        let frames = if record.comparisons * COMPARISON_WEIGHT < 0.5 {
+        let frames = if record.comparisons < 0.5 * SHORT_FRAMES {
             1.0
         } else {
             3.0 + (1.0 - record.standing()) * FRAMES_PER_SHORTFALL
@@ -140,14 +131,13 @@ impl ModeSelector {
     pub fn compare(&mut self, rival: usize, rival_worth: f32, incumbent_worth: f32) -> bool {
         let record = &mut self.candidates[rival].record;
         record.comparisons += 1.0;
-        let weight = record.comparisons.recip().max(COMPARISON_WEIGHT);
-        record.rival += weight * (rival_worth - record.rival);
-        record.incumbent += weight * (incumbent_worth - record.incumbent);
+        follow(&mut record.rival, rival_worth, record.comparisons.min(SHORT_FRAMES));
+        follow(&mut record.incumbent, incumbent_worth, record.comparisons.min(SHORT_FRAMES));
         let record = *record;
         if record.standing() <= WINNING_RATIO {
             return false;
         }
-        self.candidates().iter_mut().for_each(|other| other.record.incumbent *= record.standing().min(2.0));
+        self.candidates.iter_mut().for_each(|other| other.record.incumbent *= record.standing().min(2.0));
         self.candidates[self.incumbent].record = Record { rival: record.incumbent, incumbent: record.rival, ..record };
         self.incumbent = rival;
         true

@@ -3,15 +3,15 @@
 //! The slack that a loading turns out to have is taken to be Gaussian. A codeword with too little fails. ARQ then sends its packets
 //! again, while HARQ sends only what it lacks, which makes it worth aiming at the mean channel and not at its worst fade.
 
+use super::memory::RARE_DEVIATIONS;
 use crate::loading::Loading;
 
 /// What a failure costs HARQ besides the information that it lacks, as a share of the codeword: half a column of rounding,
 /// the spare that is asked for, and its place in two control sections.
-const COST_OF_A_ROUND: f32 = 0.06;
+pub const COST_OF_A_ROUND: f32 = 0.06;
 /// The air that a bit of information takes as redundancy, which is not shaped, over what it takes in a first try. Tuned on `field`.
 const PRICE_OF_REDUNDANCY: f32 = 1.5;
-/// A lone packet is covered against a fade of so many deviations, and for a codeword of one unit, which needs a decibel more.
-const COVERED_DEVIATIONS: f32 = 3.0;
+/// A lone packet may have a codeword of one unit, which was measured to need this much more.
 const SHORT_CODEWORD_DB: f32 = 1.0;
 
 /// What a planned slack is up against.
@@ -52,9 +52,10 @@ impl Risk {
     /// The share of its rate that a loading with this planned slack delivers.
     pub fn delivered(self, slack_db: f32) -> f32 {
         let (deviations, loss) = ((slack_db - self.middle_db) / self.deviation_db, self.loss(slack_db));
-        let density = (-0.5 * deviations * deviations).exp() / std::f32::consts::TAU.sqrt();
-        let lacking_db = self.deviation_db * (density - deviations * loss);
-        let redundancy = COST_OF_A_ROUND * loss + PRICE_OF_REDUNDANCY * self.cost_per_db * lacking_db;
+        // Redundancy fares as badly as the first try, so what is needed grows exponentially with the decibels that it lacks.
+        let spread = self.cost_per_db * self.deviation_db;
+        let lacking = (spread * (0.5 * spread - deviations)).exp() * tail(deviations - spread) - loss;
+        let redundancy = COST_OF_A_ROUND * loss + PRICE_OF_REDUNDANCY * lacking;
         (1.0 - (1.0 - self.harq_share) * loss) / (1.0 + self.harq_share * redundancy)
     }
 
@@ -67,7 +68,7 @@ impl Risk {
 
     /// How far the slack may fall under the plan, in all but a few frames.
     pub fn fade_db(self) -> f32 {
-        self.middle_db + COVERED_DEVIATIONS * self.deviation_db
+        self.middle_db + RARE_DEVIATIONS * self.deviation_db
     }
 
     /// The redundancy that brings a lone codeword at its first try, as a share of its length.

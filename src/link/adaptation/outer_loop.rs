@@ -4,52 +4,30 @@
 //! spread that the model foresaw, so a change of Doppler takes effect at once. An integrator (OLLA) then covers all that the estimate cannot
 //! show, by moving the margin until as many first tries fail as were planned to.
 
-use super::objective::{self, Risk};
+use super::memory::{LONG_FRAMES, RARE_DEVIATIONS, SHORT_FRAMES, follow};
+use super::objective::{self, COST_OF_A_ROUND, Risk};
 use crate::coding::{Code, CodeRate, Coding};
 use crate::link::settings::Design;
 use crate::loading::{Loading, Threshold};
 use crate::phy::Estimator;
 
-/// The error's mean and variance follow about this many frames, which is a second or two. The first guess counts for a tenth of them.
-const MEMORY_FRAMES: f32 = 64.0;
 /// A codeword averages over tones and layers, and its deviation measures a quarter of a cell's in the indoor channel.
 const FIRST_DEVIATION: f32 = 0.25;
-/// With no fading at all, errors are counted in this unit.
-const LEAST_UNIT_DB: f32 = 1.0;
-/// A surprise counts for no more than so many deviations, so that one step of the channel is soon forgotten.
-const MOST_DEVIATIONS: f32 = 4.0;
 /// The measured slack of a frame itself scatters by this much, which widens the steepest waterfall.
 const LEAST_WATERFALL_DB: f32 = 0.15;
-/// The integrator's step, in units, for a frame that was lost against all odds.
+/// The integrator's step, in units, for a frame that was lost against all odds. Tuned in `loopback`, to settle within a second.
 const STEP: f32 = 0.6;
-/// The share of a failed codeword's air that HARQ saves, in a loss that the model did not foresee: all but two or three columns.
-const MENDED_SHARE: f32 = 0.9;
-/// While about so many frames have lost twice the share that a target plans for, it rises this much faster, up to a step of so many decibels.
-const HASTE: (f32, f32, f32) = (16.0, 5.0, 1.5);
+/// While recent frames lose twice what a target plans for, it rises this much faster, up to a step of so many decibels. Tuned on clipping radios.
+const HASTE: (f32, f32) = (5.0, 1.5);
 /// Stale feedback costs about so many decibels of beams and loading, and each deviation of margin then so many more. Measured on `field`.
 const STALE_DB: (f32, f32) = (4.0, 3.0);
-/// A target that this much more margin does not meet is out of reach, and is not tried again for so many frames.
+/// A target that this much more margin does not meet is out of reach, since the thresholds are never that wrong.
 const MOST_OFFSET_DB: f32 = 12.0;
-const RETRY_FRAMES: u32 = 256;
 /// What a loading was measured to lose by fitting the noise of plain LS.
 const LS_OFFSET_DB: f32 = 1.5;
 /// At its very threshold LDPC takes half as long again to decode, for half a percent more goodput. So where that time may limit the
 /// link, each payload bit on a tone beyond the first figure is given the second as margin, up to the third.
 const DECODING_MARGIN: (f32, f32, f32) = (6.5, 0.05, 0.25);
-
-/// What became of a frame's payload.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Outcome {
-    pub is_loading_known: bool,
-    /// Whether it could be told how much of the payload was redundancy.
-    pub is_plan_known: bool,
-    /// Its own packets, and those of earlier frames that its redundancy brought.
-    pub intact: u32,
-    pub damaged: u32,
-    pub recovered: u32,
-    /// The share of recent failures that HARQ had room for.
-    pub kept_share: f32,
-}
 
 /// What was expected of a loading.
 #[derive(Clone, Copy, Debug)]
@@ -67,6 +45,7 @@ pub struct OuterLoop {
     waterfall_db: f32,
     threshold_db: f32,
     first_offset_db: f32,
+    /// The share of failures that HARQ has lately mended.
     pub harq_share: f32,
     learnt: Learnt,
 }
@@ -82,7 +61,7 @@ struct Learnt {
 }
 
 const UNLEARNT: Learnt = Learnt {
-    frames: 0.1 * MEMORY_FRAMES,
+    frames: 0.1 * LONG_FRAMES,
     mean: 0.0,
     variance: FIRST_DEVIATION * FIRST_DEVIATION,
     offset_db: 0.0,
@@ -90,8 +69,9 @@ const UNLEARNT: Learnt = Learnt {
     frames_until_retry: 0,
 };
 
+/// With no fading at all, errors are counted in decibels.
 fn unit_db(spread_db: f32) -> f32 {
-    spread_db.hypot(LEAST_UNIT_DB)
+    spread_db.hypot(1.0)
 }
 
 impl OuterLoop {
@@ -121,12 +101,15 @@ impl OuterLoop {
     pub fn risk(&self, spread_db: f32, last: &Loading) -> Risk {
         let Learnt { frames, mean, variance, offset_db, .. } = self.learnt;
         // Few frames may have missed the worst, as Student's t allows for. Only a target minds that.
-        let doubt = 1.0 + f32::from(self.target_deviations.is_some()) * 0.5 / (1.0 + (frames / MEMORY_FRAMES).powi(2));
+        let doubt = 1.0 + f32::from(self.target_deviations.is_some()) * 0.5 / (1.0 + (frames / LONG_FRAMES).powi(2));
+        // Fading makes a codeword stray no more than a cell. Any more has another cause, which does not grow with the spread.
+        let in_db = |units: f32| units.hypot(units.abs().min(1.0) * spread_db).copysign(units);
         Risk {
-            middle_db: mean * unit_db(spread_db) + self.first_offset_db + offset_db - self.threshold_db,
-            deviation_db: (doubt * variance.sqrt() * unit_db(spread_db)).hypot(self.waterfall_db),
+            middle_db: in_db(mean) + self.first_offset_db + offset_db - self.threshold_db,
+            deviation_db: (doubt * in_db(variance.sqrt())).hypot(self.waterfall_db),
             cost_per_db: objective::cost_per_db(last),
-            harq_share: self.harq_share,
+            // One who gives a target minds a failure even if it is mended.
+            harq_share: if self.target_deviations.is_some() { 0.0 } else { self.harq_share },
         }
     }
 
@@ -146,7 +129,7 @@ impl OuterLoop {
         }
         let (easy_bits, db_per_bit, most_db) = DECODING_MARGIN;
         let bits_per_tone = last.payload_bits_per_symbol() as f32 / (last.bits.len() / last.spatial.layers) as f32;
-        let unsure_db = MOST_DEVIATIONS * (risk.deviation_db - 2.0 * self.waterfall_db).max(0.0);
+        let unsure_db = RARE_DEVIATIONS * (risk.deviation_db - 2.0 * self.waterfall_db).max(0.0);
         (margin_db.max((db_per_bit * (bits_per_tone - easy_bits)).clamp(0.0, most_db) - unsure_db), is_given_up)
     }
 
@@ -160,8 +143,9 @@ impl OuterLoop {
     pub fn learn_slack(&mut self, plan: Plan, slack_db: f32) -> bool {
         let Learnt { frames, mean, variance, .. } = &mut self.learnt;
         let surprise = (plan.slack_db - slack_db) / unit_db(plan.spread_db) - *mean;
-        let limit = MOST_DEVIATIONS * variance.sqrt().max(FIRST_DEVIATION);
-        let (bounded, weight) = (surprise.clamp(-limit, limit), frames.min(MEMORY_FRAMES).recip());
+        // A surprise is bounded, so that one step of the channel is soon forgotten.
+        let limit = (RARE_DEVIATIONS + 1.0) * variance.sqrt().max(FIRST_DEVIATION);
+        let (bounded, weight) = (surprise.clamp(-limit, limit), frames.min(LONG_FRAMES).recip());
         (*mean, *variance, *frames) =
             (*mean + weight * bounded, *variance + weight * (bounded * bounded - *variance), *frames + 1.0);
         surprise < 2.0 * limit
@@ -172,15 +156,15 @@ impl OuterLoop {
         let Learnt { offset_db, recent_excess, frames_until_retry, .. } = &mut self.learnt;
         let holds_target = self.target_deviations.is_some() && *frames_until_retry == 0;
         // Some losses are not cured by margin. So with no target, margin leaks away until it costs about what the excess losses do.
-        let cost_of_loss = 1.0 - risk.harq_share * MENDED_SHARE;
+        let cost_of_loss = 1.0 - risk.harq_share * (1.0 - 2.0 * COST_OF_A_ROUND);
         let leak = if holds_target { 0.0 } else { 0.5 * *offset_db * risk.cost_per_db / cost_of_loss };
-        let (planned, (recent_frames, haste, most_step_db)) = (risk.loss(slack_db), HASTE);
+        let (planned, (haste, most_step_db)) = (risk.loss(slack_db), HASTE);
         let haste = if holds_target && lost > planned && *recent_excess > planned { haste } else { 1.0 };
         *offset_db += (haste * STEP * unit_db(spread_db) * (lost - planned - leak)).clamp(-most_step_db, most_step_db);
-        *recent_excess += (lost - planned - *recent_excess) / recent_frames;
+        follow(recent_excess, lost - planned, 2.0 * SHORT_FRAMES);
         *frames_until_retry = frames_until_retry.saturating_sub(1);
         if holds_target && *offset_db > MOST_OFFSET_DB * unit_db(spread_db).sqrt() {
-            (*offset_db, *frames_until_retry) = (0.0, RETRY_FRAMES);
+            (*offset_db, *frames_until_retry) = (0.0, 4 * LONG_FRAMES as u32);
         }
     }
 
@@ -188,7 +172,7 @@ impl OuterLoop {
     pub fn relax(&mut self) {
         let Learnt { mean, variance, offset_db, .. } = &mut self.learnt;
         for (value, first) in [(mean, 0.0), (variance, UNLEARNT.variance), (offset_db, 0.0)] {
-            *value += (first - *value) / MEMORY_FRAMES;
+            follow(value, first, LONG_FRAMES);
         }
     }
 }

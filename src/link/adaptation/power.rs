@@ -2,6 +2,7 @@
 
 use super::sinr_prediction::SinrPredictor;
 use crate::base::MAX_ANTENNAS;
+use crate::base::lanes::LANES;
 
 /// The range of SNRs that the modes on offer can use, with the margin in it.
 #[derive(Clone, Copy)]
@@ -43,7 +44,7 @@ impl PowerPlanner {
             *best = gains.iter().map(|gain| merit(gain / layers as f32)).product();
         }
         for kept in (1..layers).rev() {
-            let before = predictor.last_snrs();
+            let before = &predictor.snrs;
             for (powers, snrs) in self.powers.chunks_exact_mut(layers).zip(before.chunks_exact(layers)) {
                 let weakest =
                     (0..layers).filter(|&layer| powers[layer] > 0.0).min_by(|&a, &b| snrs[a].total_cmp(&snrs[b]));
@@ -65,10 +66,9 @@ impl PowerPlanner {
 
     /// Water-filling with a gap, a floor and a ceiling, to a mean of about 1 on each tone. It uses up the gains.
     pub fn fill(&mut self, reach: Reach) {
-        // Eight running sums let the compiler use vectors.
-        const SUMS: usize = 8;
+        // A running sum for each lane lets the compiler use vectors.
         let cells = self.gains.len();
-        self.gains.resize(cells.next_multiple_of(SUMS), 0.0);
+        self.gains.resize(cells.next_multiple_of(LANES), 0.0);
         self.gains.iter_mut().for_each(|gain| *gain = gain.max(1e-12).recip());
         let power = |level: f32, noise: f32| {
             let depth = level - reach.gap * noise;
@@ -76,8 +76,8 @@ impl PowerPlanner {
         };
         let (mut low, mut high) = (0.1_f32, 100.0_f32);
         for _ in 0..10 {
-            let (level, mut sums) = ((low * high).sqrt(), [0.0; SUMS]);
-            for noises in self.gains.as_chunks::<SUMS>().0 {
+            let (level, mut sums) = ((low * high).sqrt(), [0.0; LANES]);
+            for noises in self.gains.as_chunks::<LANES>().0 {
                 sums.iter_mut().zip(noises).for_each(|(sum, &noise)| *sum += power(level, noise));
             }
             if sums.iter().sum::<f32>() < self.merits.len() as f32 { low = level } else { high = level }

@@ -3,14 +3,13 @@
 //! The change between two sightings has the delays and the directions of the paths that move, and none of a line of sight. So it stands
 //! in for the change to come, as in a bootstrap. Each block keeps that of another frame, and the band as a whole then shows many fades.
 
+use super::memory::{LONG_FRAMES, SHORT_FRAMES};
 use crate::base::Complex32;
 use crate::base::lanes::{Complex, LaneLayout, Matrices, Real, Reals};
 use crate::base::simd::*;
-use crate::mimo::{Forecast, matrix};
+use crate::mimo::Forecast;
+use crate::mimo::matrix::{self, entries};
 use crate::phy::ChannelEstimate;
-
-/// The mean follows about this many frames, and so is good to a tenth. At first, even scatter counts for an eighth of them.
-const MEMORY_FRAMES: f32 = 64.0;
 
 /// The channel that a loading will meet.
 pub struct Outlook {
@@ -62,7 +61,8 @@ impl Scatter {
                 return;
             }
             self.frames += 1;
-            let (weight, period) = ((self.frames as f32 + 0.125 * MEMORY_FRAMES).min(MEMORY_FRAMES).recip(), self.frames.min(self.lanes.blocks));
+            // At first, even scatter counts for a few frames.
+            let (weight, period) = ((self.frames as f32 + SHORT_FRAMES).min(LONG_FRAMES).recip(), self.frames.min(self.lanes.blocks));
             for (block, [change, gram]) in self.scratch.iter().enumerate() {
                 for (row, column) in entries(tx, tx) {
                     let mean = &mut self.gram[block][row][column];
@@ -101,8 +101,4 @@ impl Scatter {
             }
         });
     }
-}
-
-pub fn entries(rows: usize, columns: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..rows).flat_map(move |row| (0..columns).map(move |column| (row, column)))
 }

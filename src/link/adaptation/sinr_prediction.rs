@@ -26,7 +26,7 @@ pub struct SinrPredictor {
     loads: Vec<Load>,
     snr_blocks: Vec<Column<Reals>>,
     /// The last prediction, indexed by `tone * layers + layer`.
-    snrs: Vec<f32>,
+    pub snrs: Vec<f32>,
 }
 
 impl SinrPredictor {
@@ -66,13 +66,8 @@ impl SinrPredictor {
 
     /// The SNR on the `forecast` of each port of so many `tx_antennas`, summed over the tones.
     pub fn port_strengths(&mut self, forecast: &Forecast, tx_antennas: usize) -> Column<f32> {
-        matrix::project(
-            self.isa,
-            &forecast.gram,
-            self.spread.matrices(tx_antennas),
-            (tx_antennas, tx_antennas),
-            &mut self.port_gram,
-        );
+        let ports = self.spread.matrices(tx_antennas);
+        matrix::project(self.isa, &forecast.gram, ports, (tx_antennas, tx_antennas), &mut self.port_gram);
         std::array::from_fn(|port| {
             self.port_gram.iter().flat_map(|gram| gram[port][port].re.0).sum::<f32>() * f32::from(port < tx_antennas)
         })
@@ -91,10 +86,6 @@ impl SinrPredictor {
         let energies = self.grid_energies[loading.format().shaping() as usize];
         self.set_cells(loading.powers().zip(loading.bits.iter().map(|&bits| energies[usize::from(bits)])));
         self.predict(None, 1.0)
-    }
-
-    pub fn last_snrs(&self) -> &[f32] {
-        &self.snrs
     }
 
     /// Each cell is its power and its grid energy.

@@ -7,13 +7,14 @@ use crate::base::{from_db, to_db};
 use crate::loading::Loading;
 use crate::phy::{ChannelEstimate, Header};
 
-/// The strength at which one copy of preamble, header and control section is safe.
+/// The strength at which one copy of preamble, header and control section is safe: 3 dB over where a tenth of them are lost.
 const ONE_COPY_DB: f32 = 3.0;
 /// No fade further under the usual strength than this is allowed for, over the root of the number of paths.
+/// In the indoor channel, one pair of antennas fades deeper for a few percent of the time.
 const DEEPEST_FADE_DB: f32 = 7.0;
 /// Fading seldom leaves the first port this many times weaker than another. Antennas that cancel in a line of sight do.
 const WEAKEST_PORT: f32 = 3.0;
-/// The strength that BPSK at rate 1/2 needs, its least margin, and the most that fewer tones can make up for.
+/// The strength that BPSK at rate 1/2 needs, what its short codewords and poor estimate need more, and a spacing that leaves a tone in each lane.
 const BPSK_DB: f32 = -1.5;
 const LEAST_MARGIN_DB: f32 = 2.5;
 const MOST_TONE_SPACING: usize = 16;

@@ -15,11 +15,12 @@ use super::mode_selection::ModeSelector;
 use super::objective::Risk;
 use super::outer_loop::{OuterLoop, Plan};
 use super::power::{PowerPlanner, Reach};
-use super::scatter::Outlook;
+use super::scatter::{Outlook, Scatter};
+use super::sinr_prediction::SinrPredictor;
 use super::step_down;
 use super::throttle::{HostLoad, Throttle};
 use crate::base::Complex32;
-use crate::base::lanes::{LaneLayout, Reals};
+use crate::base::lanes::{LaneLayout, Matrices, Reals};
 use crate::coding::Code;
 use crate::flowgraph::Flowgraph;
 use crate::loading::Loading;
@@ -40,7 +41,7 @@ fn the_objective_agrees_with_codewords_drawn_one_by_one_and_harq_needs_less_marg
     for slack_db in [-1.0, 1.0, 4.0] {
         let lacks_db =
             Vec::from_iter((0..50_000).map(|_| 1.0 + 2.0 * normal(&mut rng) - slack_db).filter(|&db| db > 0.0));
-        let redundancy: f32 = lacks_db.iter().map(|db| 0.06 + 1.5 * 0.06 * db).sum();
+        let redundancy: f32 = lacks_db.iter().map(|db| 0.06 + 1.5 * (0.06 * db).exp_m1()).sum();
         assert!((arq.delivered(slack_db) - (1.0 - lacks_db.len() as f32 / 50_000.0)).abs() < 0.01);
         assert!((harq.delivered(slack_db) - 50_000.0 / (50_000.0 + redundancy)).abs() < 0.005);
     }
@@ -130,6 +131,59 @@ fn a_loading_keeps_its_margin_near_shannon_and_carries_less_in_doubt() {
     let shannon = 101f32.log2();
     assert!((shannon - 0.8..shannon).contains(&sure) && (0.8..1.2).contains(&(sure - safe)), "{sure}, {safe}");
     assert!(doubtful < sure - 0.7, "{doubtful}");
+}
+
+#[test]
+fn sinrs_are_those_of_linear_mmse_and_self_noise_caps_them() {
+    let flowgraph = Flowgraph::default();
+    let (mut predictor, mut forecast) = (SinrPredictor::new(flowgraph.design()), blank_outlook().mean);
+    // This channel is alike in every direction, so each of two layers gets half of its SNR whatever the precoder.
+    forecast.gram.iter_mut().for_each(|gram| (0..2).for_each(|port| gram[port][port].re = Reals::splat(200.0)));
+    let spatial = Spatial::fullest(Scheme::Vblast, 2, 2, 1).unwrap();
+    predictor.set_precoder(&Loading { spatial, ..Loading::robust(TONES, 2, Code::Ldpc, 2) });
+    for (self_noise, expected) in [(0.0, 100.0), (3.0, 25.0)] {
+        forecast.self_noise = self_noise;
+        predictor.set_channel(&forecast);
+        assert!(
+            predictor
+                .snrs_for_powers(std::iter::repeat(0.5), 1.0)
+                .iter()
+                .all(|snr| (snr / expected - 1.0).abs() < 1e-3)
+        );
+    }
+    // Where both antennas take one path, each layer is the other's noise.
+    forecast.gram.iter_mut().flatten().flatten().for_each(|entry| entry.re = Reals::splat(100.0));
+    forecast.self_noise = 0.0;
+    predictor.set_channel(&forecast);
+    assert!(predictor.snrs_for_powers(std::iter::repeat(0.5), 1.0).iter().all(|snr| (snr - 50.0 / 51.0).abs() < 1e-3));
+}
+
+#[test]
+fn scatter_has_the_directions_of_what_moves_and_the_power_that_is_unforeseen() {
+    let (settings, lanes, mut rng) =
+        (Flowgraph::default().phy, LaneLayout::new(TONES), Xoshiro256PlusPlus::seed_from_u64(5));
+    let (mut estimate, mut scatter, mut outlook) =
+        (ChannelEstimate::new(&settings), Scatter::new(lanes), blank_outlook());
+    estimate.tx_antennas = 2;
+    estimate.weights.fill([Reals::splat(1.0); _]);
+    scatter.forget();
+    let (still, mut moved) = (vec![Matrices::default(); lanes.blocks], vec![Matrices::default(); lanes.blocks]);
+    for _ in 0..300 {
+        // Only the first transmit antenna's paths move.
+        for ((block, lane), row) in lanes.places().flat_map(|place| [(place, 0), (place, 1)]) {
+            moved[block][row][0].set_lane(lane, Complex32::new(normal(&mut rng), normal(&mut rng)));
+        }
+        scatter.learn(settings.isa, &estimate, [&still, &moved]);
+    }
+    outlook.is_drawn = true;
+    scatter.add_to(settings.isa, &estimate, &still, (5.0, 10.0), &mut outlook);
+    for forecast in [&outlook.mean, &outlook.draw] {
+        let [first, second] = [0, 1].map(|antenna| {
+            lanes.places().map(|(block, lane)| forecast.gram[block][antenna][antenna].lane(lane).re).sum::<f32>()
+                / TONES as f32
+        });
+        assert!((17.0..23.0).contains(&first) && second < 0.2, "{first}, {second}");
+    }
 }
 
 #[test]
@@ -226,7 +280,7 @@ fn the_channel_is_predicted_through_steps_of_phase_timing_and_gain() {
 
 /// Runs 25 ms frames with feedback three frames late, of which every `heard`th arrives, and gives each one's back-off.
 fn backoffs(control: &mut DriveControl, frames: usize, heard: usize, snr_db: impl Fn(f32) -> f32) -> Vec<u8> {
-    let (mut rng, mut in_use) = (Xoshiro256PlusPlus::seed_from_u64(1), control.backoff_db());
+    let (mut rng, mut in_use) = (Xoshiro256PlusPlus::seed_from_u64(1), control.backoff_db);
     let mut reports = VecDeque::from([in_use; 3]);
     let send = |frame: usize| {
         let report = reports.pop_front().unwrap();
@@ -244,16 +298,16 @@ fn a_compressing_transmitter_is_backed_off_to_its_best_snr_and_brought_back() {
     let snr_db =
         |db: f32| -10.0 * (10f32.powf((db - 45.0) / 10.0) + 0.5 * 10f32.powf((-2.0 * db - 15.0) / 10.0)).log10();
     for heard in [1, 3] {
-        let mut control = DriveControl::new();
+        let mut control = DriveControl::default();
         backoffs(&mut control, 60 * heard, heard, snr_db);
-        assert!((8..=12).contains(&control.backoff_db()), "{} dB", control.backoff_db());
+        assert!((8..=12).contains(&control.backoff_db), "{} dB", control.backoff_db);
         backoffs(&mut control, 400 * heard, heard, |db| 20.0 - db);
-        assert_eq!(control.backoff_db(), 0);
+        assert_eq!(control.backoff_db, 0);
     }
 }
 
 #[test]
 fn a_linear_transmitter_is_hardly_ever_turned_down() {
-    let sent = backoffs(&mut DriveControl::new(), 4000, 1, |db| 30.0 - db);
+    let sent = backoffs(&mut DriveControl::default(), 4000, 1, |db| 30.0 - db);
     assert!((10..40).contains(&sent.iter().filter(|&&db| db > 0).count()) && sent.iter().all(|&db| db <= 2));
 }

@@ -2,14 +2,15 @@
 //!
 //! The first decibel saves most of LDPC's iterations, and each further one saves a few bits in every stage. So the
 //! margin is the square of a level, which an integrator moves until the receiver is busy for its aim of the time.
+//! The constants were tuned with `scripts/overload`.
+
+use super::frame_plan::LONGEST_FRAME_S;
 
 /// The share of the time for which the receiver may be busy, and how much less it is asked for with a full backlog.
 const AIM: f32 = 0.85;
 const AIM_PER_BACKLOG: f32 = 0.6;
 /// One stall of the host counts for no more than this share.
 const MOST_BUSY: f32 = 1.5;
-/// Each step waits until the one before has been heard, and for at least this long.
-const LEAST_PERIOD_S: f32 = 0.025;
 /// The level's step for each unit of excess load, and the most that it falls in a second.
 const GAIN: f32 = 2.0;
 const FALL_PER_S: f32 = 1.0;
@@ -34,7 +35,8 @@ pub struct Throttle {
     /// Since the last step.
     load: HostLoad,
     level: f32,
-    has_room: bool,
+    /// Whether the margin could still grow.
+    pub has_room: bool,
 }
 
 impl Throttle {
@@ -46,11 +48,6 @@ impl Throttle {
         self.level * self.level
     }
 
-    /// Whether the margin could still grow.
-    pub fn has_room(&self) -> bool {
-        self.has_room
-    }
-
     /// What the goodput of so many `layers` counts for.
     pub fn favour(&self, layers: usize) -> f32 {
         (-COST_PER_LAYER_AND_DB * self.margin_db() * (layers - 1) as f32).exp()
@@ -59,7 +56,8 @@ impl Throttle {
     /// Takes a step if one is due. Called once a frame, so that a period holds whole frames. With no `spare_db` the margin is not free.
     pub fn follow(&mut self, feedback_age_s: f32, spare_db: Option<f32>) {
         let most_db = spare_db.map_or(0.0, |db| (MOST_SHARE * db).max(1.0));
-        if self.load.air_s >= feedback_age_s.max(LEAST_PERIOD_S) {
+        // Each step waits until the one before has been heard.
+        if self.load.air_s >= feedback_age_s.max(LONGEST_FRAME_S as f32) {
             let HostLoad { air_s, busy_s, backlog } = std::mem::take(&mut self.load);
             let excess = (busy_s / air_s).min(MOST_BUSY) + AIM_PER_BACKLOG * backlog - AIM;
             self.level += (GAIN * excess).max(-FALL_PER_S * air_s);

@@ -29,6 +29,8 @@ struct End {
     schedule: Schedule,
     origin: u64,
     is_busy: bool,
+    /// That of its next report.
+    report_samples: usize,
     frames: Vec<Range<u64>>,
     on_their_way: VecDeque<(Range<u64>, Slots)>,
 }
@@ -36,7 +38,14 @@ struct End {
 impl End {
     fn new(role: Role, timing: Timing, is_busy: bool) -> Self {
         let (schedule, origin) = (Schedule::new(timing, role, Duplex::Tdd), 1_000_003 * (role as u64));
-        Self { schedule, origin, is_busy, frames: Vec::new(), on_their_way: VecDeque::new() }
+        Self {
+            schedule,
+            origin,
+            is_busy,
+            report_samples: REPORT_SAMPLES,
+            frames: Vec::new(),
+            on_their_way: VecDeque::new(),
+        }
     }
 
     fn talk(&mut self, now: u64) {
@@ -53,7 +62,7 @@ impl End {
                 samples: length,
                 full_payload_samples: FULL_FRAME_SAMPLES,
                 least_payload_samples: 1000,
-                report_samples: REPORT_SAMPLES,
+                report_samples: std::mem::replace(&mut self.report_samples, REPORT_SAMPLES),
                 has_more_data: self.is_busy,
             };
             self.schedule.record(opportunity, sent);
@@ -95,6 +104,13 @@ fn the_air_goes_to_whoever_has_data() {
         let (a, b) = run(End::new(Role::A, TIMING, busy[0]), End::new(Role::B, TIMING, busy[1]), 0.0);
         assert!(a.share() > least[0] && b.share() > least[1], "{busy:?}: {} and {}", a.share(), b.share());
     }
+}
+
+#[test]
+fn one_report_with_many_copies_does_not_keep_the_air_from_the_other_station() {
+    let stepped_down = End { report_samples: 150_000, ..End::new(Role::B, TIMING, false) };
+    let (a, _) = run(End::new(Role::A, TIMING, true), stepped_down, 0.0);
+    assert!(a.share() > 0.8, "{}", a.share());
 }
 
 #[test]

@@ -183,7 +183,8 @@ impl Demand {
     fn record(&mut self, opportunity: TxOpportunity, sent: Sent) {
         if opportunity.is_duty {
             (self.used, self.last_turn) = (0, self.this_turn);
-            self.report -= self.report / 16;
+            // Reports vary, so the longest is remembered, but not one that had many more copies.
+            self.report = (self.report - self.report / 16).min(2 * sent.report_samples as u64);
         }
         // A report that outgrows a whole turn is not heard, so the requests in the next are longer still. The turn must get ahead of them.
         let has_outgrown = opportunity.is_duty && sent.report_samples > opportunity.room_samples;

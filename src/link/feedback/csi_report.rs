@@ -26,13 +26,15 @@ pub struct CsiReport {
 pub struct Protection {
     /// Of the preamble, the header and the control section.
     pub copies: usize,
+    /// Whether to send the control section twice in a frame with one copy.
+    pub doubles_control: bool,
     /// The columns of redundancy that would bring a codeword at its first try, for a sender with air to spare.
     pub cover_columns: u8,
 }
 
 impl Default for Protection {
     fn default() -> Self {
-        Self { copies: 1, cover_columns: 0 }
+        Self { copies: 1, doubles_control: false, cover_columns: 0 }
     }
 }
 
@@ -48,6 +50,7 @@ impl CsiReport {
         out.put(self.base.into(), 8);
         out.put(table.check_of(self.base).into(), 8);
         out.put(Header::COPIES.partition_point(|&fewer| fewer < self.protection.copies) as u64, 2);
+        out.put(self.protection.doubles_control.into(), 1);
         out.put_small(self.protection.cover_columns.into());
         requests.write(&mut out);
         if let Some(loading) = table.get(self.loading).filter(|_| self.loading != 0) {
@@ -70,7 +73,11 @@ impl CsiReport {
         if version >= 3 {
             report.base_check = Some(input.take(8)?);
             let copies = *Header::COPIES.get(input.take::<usize>(2)?)?;
-            report.protection = Protection { copies, cover_columns: input.small()?.try_into().ok()? };
+            report.protection = Protection {
+                copies,
+                doubles_control: input.take::<u8>(1)? == 1,
+                cover_columns: input.small()?.try_into().ok()?,
+            };
             requests.read(input)?;
         }
         Some(report)

@@ -5,7 +5,7 @@ mod loading_table;
 mod mac_header;
 mod reporter;
 
-pub use csi_report::CsiReport;
+pub use csi_report::{CsiReport, Protection};
 pub use loading_table::LoadingTable;
 pub use mac_header::{MacHeader, Slots};
-pub use reporter::Reporter;
+pub use reporter::{Outcome, Reporter, WayBack};

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::increment::{Increment, Increments, MAX_BLOCKS, MAX_CODEWORDS};
 use crate::base::simd::Isa;
-use crate::coding::{Decoder, FirstTry, SoftBuffer, SoftCodeword, TransportBlock, equivocation};
+use crate::coding::{Decoder, FirstTry, REPEAT_COLUMNS, SoftBuffer, SoftCodeword, TransportBlock, equivocation};
 use crate::phy::{self, Header};
 
 /// They take at most 41 kB each, and seldom half of that. This many last 0.3 s at 5 MS/s.
@@ -14,11 +14,16 @@ const MAX_ROUNDS: u8 = 8;
 const MAX_FRAMES_AGO: u16 = 1 << (Header::FRAME_NUMBER_BITS - 2);
 /// So much more than it lacks takes a codeword down its waterfall, and halves the iterations.
 const SPARE_COLUMNS: f32 = 0.25;
+/// A further round holds up all that comes after it. One that takes this long is as bad as sending the codeword again, since
+/// a transfer of a few seconds has only a few such to wait for. Tuned on `scripts/situations`.
+const COSTLY_ROUND_S: f32 = 2.0;
+/// HARQ has mended a codeword if it took no more rounds than this. More cost about as much air and time as ARQ.
+const PROMPT_ROUNDS: u8 = 3;
 /// What the code needs to spare for each further bit, at its highest rates.
 const SPARE_PER_BIT: f32 = 0.06;
 /// A codeword that fails with so many columns to spare has LLRs that mislead, and more would not outvote them.
 const MISLED_COLUMNS: f32 = 6.0;
-/// The step by which one surprise corrects the belief in the LLRs, and the weight of each round in their mean information.
+/// The step by which one surprise corrects the belief in the LLRs, and the weight of each round or block in the running means.
 const BELIEF_STEP: f32 = 0.002;
 const ROUND_WEIGHT: f32 = 0.125;
 
@@ -41,6 +46,9 @@ pub struct Pending {
     /// Each codeword that is waited for, after its index.
     codewords: Vec<(usize, SoftCodeword)>,
     round: u8,
+    /// How many failed their first try, and how many of those have been mended.
+    failed: usize,
+    mended: usize,
     /// Whether a codeword has been decoded since its packets were last looked at.
     has_grown: bool,
 }
@@ -56,8 +64,9 @@ pub struct Combiner {
     true_share: f32,
     /// What a bit of redundancy has lately brought.
     information_per_bit: f32,
-    /// The share of recent failures that there was room to keep.
-    pub kept_share: f32,
+    /// The share of recent rounds that were not enough, and of recent failures that were mended.
+    short_share: f32,
+    pub mended_share: f32,
     pub counts: HarqCounts,
 }
 
@@ -70,6 +79,8 @@ impl Combiner {
             missing: Vec::with_capacity(phy.usual_coded_bits() / 8 / 64 + 1),
             codewords: Vec::with_capacity(MAX_CODEWORDS),
             round: 0,
+            failed: 0,
+            mended: 0,
             has_grown: false,
         };
         let mut combiner = Self {
@@ -80,7 +91,8 @@ impl Combiner {
             buffer: SoftBuffer::new(MAX_SOFT_CODEWORDS),
             true_share: 0.0,
             information_per_bit: 0.0,
-            kept_share: 0.0,
+            short_share: 0.0,
+            mended_share: 0.0,
             counts: HarqCounts::default(),
         };
         combiner.forget();
@@ -92,11 +104,12 @@ impl Combiner {
         while let Some(pending) = self.blocks.pop_front() {
             self.release(pending);
         }
-        (self.true_share, self.information_per_bit, self.kept_share) = (1.0, 0.7, 1.0);
+        (self.true_share, self.information_per_bit, self.short_share, self.mended_share) = (1.0, 0.7, 0.0, 1.0);
     }
 
     fn release(&mut self, mut pending: Pending) {
         pending.codewords.drain(..).for_each(|(_, soft)| self.buffer.release(soft));
+        self.mended_share += ROUND_WEIGHT * (pending.mended as f32 / pending.failed as f32 - self.mended_share);
         self.spare_blocks.push(pending);
     }
 
@@ -119,9 +132,11 @@ impl Combiner {
     fn keep(&mut self, header: Header, first: &FirstTry) -> bool {
         let Some(block) = first.block.filter(|_| !first.failures.is_empty()) else { return false };
         let has_room = block.codewords().len() <= MAX_CODEWORDS && first.failures.len() <= self.buffer.room_codewords();
-        let pending = self.spare_blocks.pop_if(|_| has_room);
-        self.kept_share += ROUND_WEIGHT * (f32::from(pending.is_some()) - self.kept_share);
-        let Some(mut pending) = pending else { return false };
+        let Some(mut pending) = self.spare_blocks.pop_if(|_| has_room) else {
+            self.mended_share *= 1.0 - ROUND_WEIGHT;
+            return false;
+        };
+        (pending.failed, pending.mended) = (first.failures.len(), 0);
         (pending.header, pending.block, pending.round, pending.has_grown) = (header, block, 0, false);
         pending.message.clone_from(&first.message);
         pending.missing.clear();
@@ -153,19 +168,19 @@ impl Combiner {
             let soft = &mut pending.codewords[place].1;
             self.buffer.add(self.isa, (soft, &codeword), columns, llrs);
             self.counts.later_tries += u64::from(*frames_ago > 0);
-            if soft.shortfall.is_hopeless() {
-                continue;
-            }
-            let is_decoded = self.buffer.decode(&mut self.decoder, (soft, &codeword), &mut pending.message);
+            let is_tried = !soft.shortfall.is_hopeless();
+            let is_decoded = is_tried && self.buffer.decode(&mut self.decoder, (soft, &codeword), &mut pending.message);
+            self.short_share += 0.25 * ROUND_WEIGHT * (f32::from(!is_decoded) - self.short_share);
             let lacks = soft.shortfall.columns(self.true_share);
             // Only a round that was sized by the belief says anything of it.
-            if is_decoded == (lacks > 0.0) && pending.round == 1 {
+            if is_tried && is_decoded == (lacks > 0.0) && pending.round == 1 {
                 self.true_share =
                     (self.true_share + if is_decoded { -BELIEF_STEP } else { BELIEF_STEP }).clamp(0.8, 1.5);
             }
             if is_decoded || lacks < -MISLED_COLUMNS {
                 self.buffer.release(pending.codewords.remove(place).1);
                 pending.has_grown |= is_decoded;
+                pending.mended += usize::from(is_decoded && pending.round <= PROMPT_ROUNDS);
             }
         }
     }
@@ -195,10 +210,12 @@ impl Combiner {
         }
     }
 
-    /// Replaces `requests` with what a report on the frame with this `header` asks for.
-    pub fn request(&self, header: Header, requests: &mut Increments) {
+    /// Replaces `requests` with what a report on the frame with this `header` asks for. A round takes `round_s`.
+    pub fn request(&self, header: Header, round_s: f32, requests: &mut Increments) {
         // In a deep fade a bit brings next to nothing, but the next loading will have smaller constellations.
         let information_per_bit = (self.information_per_bit - SPARE_PER_BIT).max(0.2);
+        // As much is spared as the wait for another round is expected to cost.
+        let for_delay = f32::from(REPEAT_COLUMNS) * self.short_share * (round_s / COSTLY_ROUND_S).min(1.0);
         requests.clear();
         requests.extend(self.blocks.iter().filter_map(|pending| {
             let mut waiting = pending.codewords.iter().peekable();
@@ -207,7 +224,8 @@ impl Combiner {
                     // One that failed with enough to go on is given more with each round, so that the third settles it.
                     let lacks = soft.shortfall.columns(self.true_share);
                     let lacks = if lacks < 0.0 { MISLED_COLUMNS * f32::from(pending.round) / 5.0 } else { lacks };
-                    codeword.redundancy_for((lacks + SPARE_COLUMNS) / information_per_bit, lacks)
+                    let spare = SPARE_COLUMNS.max(for_delay * f32::from(1 + pending.round));
+                    codeword.redundancy_for((lacks + spare) / information_per_bit, lacks)
                 })
             });
             let frames_ago = pending.frames_before(header)?;

@@ -3,8 +3,6 @@
 use super::peer::Peer;
 use super::rx_half::{Observer, Reception, RxHalf};
 use crate::base::{Complex32, Result, to_db};
-use crate::link::adaptation::{RateControl, WayBack};
-use crate::link::settings::Design;
 use crate::phy::Measurement;
 
 /// One layer of one data tone.
@@ -71,29 +69,16 @@ impl FrameReport {
     }
 }
 
-impl RxHalf {
-    /// From now on, measures all that a [`FrameReport`] holds, even if nothing adapts.
-    pub fn prepare_reports(&mut self, design: Design) {
-        let feedback = &mut self.peer.feedback;
-        self.receiver.measures_evm = true;
-        feedback.describer = feedback.rate_control.is_none().then(|| RateControl::new(design, WayBack::None));
-    }
-}
-
 impl Peer {
-    /// Replaces `cells` with those of its last frame: none if its loading is unknown, or if nothing adapts.
+    /// Replaces `cells` with those of its last frame: none if its loading is unknown.
     pub fn describe_cells(&mut self, cells: &mut Vec<Cell>) {
         cells.clear();
         let Measurement { channel, symbols, evm, .. } = &self.measured;
         let loading = self.last_header.and_then(|header| self.feedback.table.get(header.loading));
         let loading = loading.filter(|it| it.spatial.tx_antennas == channel.tx_antennas);
-        let Some((loading, rate_control)) =
-            loading.zip(self.feedback.rate_control.as_mut().or(self.feedback.describer.as_mut()))
-        else {
-            return;
-        };
+        let Some(loading) = loading else { return };
         let loads = loading.places(channel.lanes).zip(loading.bits.iter().zip(loading.powers()));
-        cells.extend(loads.zip(rate_control.even_snrs(loading, channel)).map(
+        cells.extend(loads.zip(self.describer.even_snrs(loading, channel)).map(
             |(((block, lane, layer), (&bits, power)), &snr)| Cell {
                 snr_db: to_db(snr.max(1e-3).into()) as f32,
                 bits,

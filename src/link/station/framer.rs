@@ -6,7 +6,7 @@ use super::setup::{FarEnd, Setup};
 use crate::base::bits::{BitReader, BitWriter};
 use crate::base::{Result, Samples};
 use crate::link::arq::{Ack, SendWindow, packet};
-use crate::link::feedback::{CsiReport, LoadingTable, MacHeader};
+use crate::link::feedback::{CsiReport, LoadingTable, MacHeader, Protection};
 use crate::link::harq::{Increments, Sender};
 use crate::link::settings::{Design, Role};
 use crate::link::stream::{DIGEST_BYTES, Source};
@@ -34,7 +34,7 @@ pub struct Framer {
     harq: Sender,
     /// Those of the last report.
     requests: Increments,
-    cover_columns: u8,
+    protection: Protection,
     table: LoadingTable,
     station: u8,
     session: u32,
@@ -43,8 +43,7 @@ pub struct Framer {
     loading_number: u8,
     /// The payload symbols of a full frame: its loading's, or more if those would not hold a packet.
     full_symbols: usize,
-    /// What the far end last asked for, and what this end last asked of it. `None` holds payload back until it has asked.
-    copies: usize,
+    /// What this end last asked of the far end. `None` holds payload back until it has asked.
     pub copies_asked: Option<usize>,
     /// False if the far end makes no reports, however well it hears.
     pub expects_answers: bool,
@@ -73,19 +72,16 @@ impl Framer {
     pub fn new(setup: Setup, source: Box<dyn Source>) -> Self {
         let Design { phy, link, .. } = setup.design;
         let most_symbols = (FIRST_TRAINING_S * phy.sample_rate_hz) as usize / phy.profile.symbol_samples();
-        let first_training_spacing = match Loading::TRAINING_SPACINGS[2..].iter().position(|&more| more > most_symbols)
-        {
-            Some(place) if most_symbols >= 2 && setup.far_end != FarEnd::OutOfReach => {
-                Loading::TRAINING_SPACINGS[place + 1]
-            }
-            _ => 0,
-        };
+        let fitting = Loading::TRAINING_SPACINGS.into_iter().rfind(|&spacing| spacing <= most_symbols);
+        let is_needed =
+            |spacing: &usize| Some(spacing) != Loading::TRAINING_SPACINGS.last() && setup.far_end != FarEnd::OutOfReach;
+        let first_training_spacing = fitting.filter(|spacing| *spacing >= 2).filter(is_needed).unwrap_or(0);
         let mut framer = Self {
             transmitter: Transmitter::new(phy),
             window: SendWindow::new(source),
             harq: Sender::new(phy),
             requests: Increments::default(),
-            cover_columns: 0,
+            protection: Protection::default(),
             table: LoadingTable::new(phy, link),
             station: (setup.role == Role::B).into(),
             session: setup.session(),
@@ -93,7 +89,6 @@ impl Framer {
             packet_bytes: link.packet_bytes,
             loading_number: 0,
             full_symbols: 0,
-            copies: 1,
             copies_asked: Some(1),
             expects_answers: true,
             sounds: setup.far_end != FarEnd::OutOfReach && link.frame_symbols.is_none(),
@@ -161,7 +156,7 @@ impl Framer {
     pub fn use_loading(&mut self, number: u8, loading: &Loading) {
         self.table.insert(number, loading);
         self.switch_to(number);
-        self.copies = Header::copies_for(loading);
+        self.protection.copies = Header::copies_for(loading);
     }
 
     fn switch_to(&mut self, number: u8) {
@@ -187,7 +182,7 @@ impl Framer {
         self.window.counts.reports += 1;
         self.harq.follow(&self.requests, frame);
         self.window.settle(&report.ack, frame, |frame| self.harq.is_pending(frame));
-        (self.copies, self.cover_columns) = (report.protection.copies, report.protection.cover_columns);
+        self.protection = report.protection;
         let tx_antennas = self.loading().spatial.tx_antennas;
         if !report.has_base_in(&self.table) {
             // The two ends mean different loadings by one number, and only loading 0 is sure to be the same.
@@ -221,7 +216,7 @@ impl Framer {
         self.session = next_session(self.session);
         self.table.forget_all_but(0);
         self.harq.forget_before(u64::MAX);
-        (self.copies, self.cover_columns) = (1, 0);
+        self.protection = Protection::default();
         self.switch_to(0);
         self.window.restart()
     }
@@ -249,12 +244,16 @@ impl Framer {
 
     /// With no loading from the far end, the way there is taken to be no better than the way back.
     fn safe_copies(&self) -> usize {
-        if self.loading_number == 0 { self.copies.max(self.copies_asked.unwrap_or(1)) } else { self.copies }
+        if self.loading_number == 0 {
+            self.protection.copies.max(self.copies_asked.unwrap_or(1))
+        } else {
+            self.protection.copies
+        }
     }
 
     /// Whether either end has asked the other to step down.
     pub fn is_weak(&self) -> bool {
-        self.copies.max(self.copies_asked.unwrap_or(1)) > 1
+        self.protection.copies.max(self.copies_asked.unwrap_or(1)) > 1
     }
 
     /// Whether the link may be too weak for loading 0, so that payload had better wait for a report.
@@ -292,8 +291,15 @@ impl Framer {
         let loading = self.transmitter.loading();
         let training_spacing =
             if self.loading_number == 0 { self.first_training_spacing } else { loading.training_spacing };
-        let control_bits = if copies > 1 { 1 } else { Header::control_bits_for(loading) };
-        Header {
+        let is_control_doubled = copies == 1 && self.protection.doubles_control;
+        let most_bits = if copies > 1 {
+            1
+        } else if is_control_doubled {
+            2
+        } else {
+            u8::MAX
+        };
+        let header = Header {
             network: self.network,
             station: self.station,
             session: self.session,
@@ -301,11 +307,14 @@ impl Framer {
             loading: self.loading_number,
             packet_bytes: self.packet_bytes,
             copies,
-            control_bits,
+            control_bits: Header::control_bits_for(loading).min(most_bits),
+            is_control_doubled,
             training_spacing,
-            control_symbols: self.transmitter.control_symbols(control_bytes, control_bits, copies),
             ..Header::for_payload(loading, 0)
-        }
+        };
+        let control_symbols =
+            self.transmitter.control_symbols(control_bytes, header.control_bits, header.control_copies());
+        Header { control_symbols, ..header }
     }
 
     /// The length of a frame with so many bytes of control and no payload.
@@ -371,12 +380,12 @@ impl Framer {
         if let Some((block, message)) = self.transmitter.load(&header, new_symbols, &mut self.payload) {
             self.harq.keep(frame, block, message);
         }
-        if used > 0 && self.cover_columns > 0 && !self.window.read_ahead(1)? {
+        if used > 0 && self.protection.cover_columns > 0 && !self.window.read_ahead(1)? {
             // Nothing waits for the air, so it is spent on redundancy. One symbol is left for the longer list.
             let spare_symbols =
                 room_symbols.min(2 * full_symbols).saturating_sub(self.redundancy_symbols() + new_symbols + 1);
             let planned = self.harq.plan.len();
-            self.harq.plan_cover(frame, self.cover_columns, self.transmitter.redundancy_bits(spare_symbols));
+            self.harq.plan_cover(frame, self.protection.cover_columns, self.transmitter.redundancy_bits(spare_symbols));
             let left_symbols = self.begin_frame(control, room_samples).1.min(Loading::MAX_FRAME_SYMBOLS);
             if left_symbols < self.redundancy_symbols() + new_symbols {
                 self.harq.plan.truncate(planned);

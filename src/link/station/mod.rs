@@ -5,6 +5,7 @@
 
 mod association;
 mod decoders;
+mod describer;
 mod frame_report;
 mod framer;
 mod message;
@@ -25,8 +26,8 @@ pub use transfer::TransferStatus;
 pub use tuner::{Tuned, Tuner, Tuning};
 pub use tx_half::{SideChannel, TxHalf};
 
-use super::adaptation::WayBack;
 use super::arq::Delivery;
+use super::feedback::WayBack;
 use super::settings::Role;
 use super::stream::{Sink, Source};
 

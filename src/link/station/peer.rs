@@ -1,12 +1,12 @@
 //! All that a receiver holds of one far end. What a transmitter holds of it is in the [`Framer`](super::framer::Framer).
 
 use super::association::next_session;
+use super::describer::Describer;
 use super::message::Incoming;
 use crate::base::Result;
-use crate::link::adaptation::Outcome;
 use crate::link::arq::packet::{self, Slot};
 use crate::link::arq::{Audit, Delivery, ReceiveWindow};
-use crate::link::feedback::Reporter;
+use crate::link::feedback::{Outcome, Reporter};
 use crate::link::harq::{Combiner, Increments};
 use crate::link::settings::{Callsign, Design};
 use crate::link::stream::{Restarts, Sink};
@@ -29,6 +29,7 @@ pub struct Peer {
     /// That of its last frame, and what that measured.
     pub last_header: Option<Header>,
     pub measured: Measurement,
+    pub(super) describer: Describer,
     /// What the far ends before it left unfinished.
     restarts: Restarts,
 }
@@ -46,6 +47,7 @@ impl Peer {
             audit: (delivery == Delivery::AsTheyCome).then(Audit::new),
             last_header: None,
             measured: Measurement::new(design.phy),
+            describer: Describer::new(design),
             restarts: Restarts::default(),
         }
     }
@@ -68,6 +70,7 @@ impl Peer {
             audit,
             last_header,
             measured: _,
+            describer: _,
             restarts,
         } = self;
         let Some(before) = session.replace(new_session) else { return Ok(()) };
@@ -119,7 +122,7 @@ impl Peer {
         if !is_taken {
             (outcome.intact, outcome.damaged) = self.take_slots(header, frame.payload(), &mut [], true)?;
         }
-        (self.recovered, self.last_header, outcome.kept_share) = (payload, Some(header), self.combiner.kept_share);
+        (self.recovered, self.last_header, outcome.mended_share) = (payload, Some(header), self.combiner.mended_share);
         Ok(outcome)
     }
 

@@ -14,9 +14,9 @@ use super::peer::Peer;
 use super::sample_clock::SampleClock;
 use super::tuner::Tuner;
 use crate::base::{Result, Samples, to_db};
-use crate::link::adaptation::{HostLoad, Outcome};
+use crate::link::adaptation::HostLoad;
 use crate::link::arq::Delivery;
-use crate::link::feedback::{MacHeader, Reporter};
+use crate::link::feedback::{MacHeader, Outcome, Reporter};
 use crate::link::harq::Increments;
 use crate::link::settings::Design;
 use crate::link::stream::Sink;
@@ -183,7 +183,7 @@ impl RxHalf {
         let Reporter { rate_control, holds_pinned, .. } = &mut self.peer.feedback;
         rate_control.as_mut().is_some_and(|control| {
             control.throttle.add(load);
-            control.throttle.has_room() && !*holds_pinned
+            control.throttle.has_room && !*holds_pinned
         })
     }
 
@@ -361,7 +361,8 @@ impl RxHalf {
         observer.finished(Step::Deliver);
 
         let payload = outcome.map(|outcome| (outcome, peer.window.ack(header.frame_number)));
-        peer.combiner.request(header, &mut peer.feedback.requests);
+        let round_s = peer.feedback.rate_control.as_ref().and_then(|control| control.feedback_age_s());
+        peer.combiner.request(header, round_s.unwrap_or(0.0), &mut peer.feedback.requests);
         peer.feedback.write(association.id, &frame.arrival, frame.channel(), payload)?;
         if let report @ [_, ..] = &peer.feedback.report[..] {
             (counts.reports, counts.report_bits) = (counts.reports + 1, counts.report_bits + 8 * report.len() as u64);

@@ -22,7 +22,8 @@ const LEAST_PEAK_RATIO: f32 = 16.0;
 const GEOMETRIC_BIAS: f32 = 1.78;
 /// The share of a sub-band's interference that the FFT's sidelobes put in the next.
 const SPILL: f32 = 0.05;
-/// By how many standard deviations a sub-band's energy must stand out, in a symbol whose pilots are quiet and are not.
+/// By how many standard deviations a sub-band's energy must stand out, where a burst is unlikely and where it is likely:
+/// in a symbol whose pilots were hit, or on a band that is shared.
 const SIGNIFICANCE: [f32; 2] = [11.0, 4.0];
 /// Steady noise over a run of so many symbols is hardly ever this many times under its mean.
 const RUN_SYMBOLS: usize = 8;
@@ -32,6 +33,14 @@ const QUIET_SYMBOLS: usize = 16;
 
 /// The variance added to each dimension, with a lane for each sub-band.
 pub type Excess = Column<Reals>;
+
+/// How often bursts have been seen lately.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Vigilance {
+    Calm,
+    Wary,
+    Shared,
+}
 
 pub struct BurstFinder {
     isa: Isa,
@@ -56,14 +65,14 @@ impl BurstFinder {
         Self { isa: settings.isa, interpolation, powers: Vec::with_capacity(settings.usual_symbols()) }
     }
 
-    /// Writes the `hits` of each symbol. If it `is_wary`, even symbols whose pilots show nothing are searched for loud sub-bands.
+    /// Writes the `hits` of each symbol. Unless the `vigilance` is calm, even symbols whose pilots show nothing are searched for loud sub-bands.
     pub fn find(
         &mut self,
         grid: &Grid,
         (spectrum, layout): (&Spectrum, Layout),
         pilots: &PhaseFit,
         channel: &ChannelEstimate,
-        is_wary: bool,
+        vigilance: Vigilance,
         hits: &mut Vec<Option<Excess>>,
     ) {
         let (antennas, pilot_block) = (spectrum.antennas, grid.lanes.blocks);
@@ -104,7 +113,7 @@ impl BurstFinder {
             hit
         }));
         for section in [layout.control(), layout.payload()] {
-            self.add_loud_bands(spectrum, channel, section.map(|symbol| layout.place(symbol)), is_wary, hits);
+            self.add_loud_bands(spectrum, channel, section.map(|symbol| layout.place(symbol)), vigilance, hits);
         }
     }
 
@@ -114,12 +123,12 @@ impl BurstFinder {
         spectrum: &Spectrum,
         channel: &ChannelEstimate,
         section: impl Iterator<Item = usize> + Clone,
-        is_wary: bool,
+        vigilance: Vigilance,
         hits: &mut [Option<Excess>],
     ) {
         let quiet = section.clone().filter(|&symbol| hits[symbol].is_none()).take(QUIET_SYMBOLS);
         let count = quiet.clone().count();
-        if count < 2 || !is_wary && section.clone().all(|symbol| hits[symbol].is_none()) {
+        if count < 2 || vigilance == Vigilance::Calm && section.clone().all(|symbol| hits[symbol].is_none()) {
             return;
         }
         // Energies are judged against the channel's at their own time, so that fading is not taken for a burst.
@@ -131,10 +140,13 @@ impl BurstFinder {
         let scatter = ((1.0 + 1.0 / count as f32) / channel.lanes.blocks as f32).sqrt();
         for symbol in section {
             let hit = &mut hits[symbol];
-            if hit.is_none() && !is_wary {
+            if hit.is_none() && vigilance == Vigilance::Calm {
                 continue;
             }
-            let (limit, mut energies) = (1.0 + SIGNIFICANCE[usize::from(hit.is_some())] * scatter, Column::default());
+            let (limit, mut energies) = (
+                1.0 + SIGNIFICANCE[usize::from(hit.is_some() || vigilance == Vigilance::Shared)] * scatter,
+                Column::default(),
+            );
             add_energy(self.isa, spectrum, channel, symbol, &mut energies);
             let mut usual = Column::default();
             add_gain(channel, symbol, &mut usual);

@@ -2,7 +2,7 @@
 //!
 //! Each defence is given the rate that the channel would carry with it, by the gap approximation, and the best is used.
 
-use super::bursts::Excess;
+use super::bursts::{Excess, Vigilance};
 use super::csi::ChannelEstimate;
 use super::pauses::Pauses;
 use crate::base::lanes::{Column, LANES, Reals};
@@ -93,6 +93,14 @@ impl Defender {
     /// Whether bursts have been seen lately.
     pub fn is_wary(&self) -> bool {
         self.burst_share > LEAST_BURST_SHARE || self.pauses.share().is_some()
+    }
+
+    pub fn vigilance(&self) -> Vigilance {
+        match self.is_wary() {
+            true if self.burst_share > SHARED_BAND => Vigilance::Shared,
+            true => Vigilance::Wary,
+            false => Vigilance::Calm,
+        }
     }
 
     /// Learns from the `hits` of a frame, and lowers the weights of its CSI to suit the best defence.

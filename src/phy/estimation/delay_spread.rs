@@ -138,13 +138,16 @@ impl DelaySpread {
         if !total.is_normal() || total < 0.0 {
             return;
         }
+        // A narrow interferer scatters whole runs of delays alike, so no power is believed under the scatter where no path is.
+        let empty = &self.profile[fft_size / 3..2 * fft_size / 3];
+        let scatter = (empty.iter().map(|power| power * power).sum::<f32>() / empty.len() as f32).sqrt();
         // The interference from the paths that lie more than so many samples before the mean, and after it.
         let [early, late] = &mut self.responses;
         for (beyond, direction) in [(&mut *early, fft_size - 1), (&mut *late, 1)] {
             let (mut power, mut moment) = (0.0, 0.0_f32);
             for delay in (0..=fft_size / 2).rev() {
                 beyond[delay].re = 2.0 * moment.max(0.0) / (total * fft_size as f32);
-                power += if delay < fft_size / 3 { self.profile[delay * direction % fft_size] } else { 0.0 };
+                power += if delay < fft_size / 3 { self.profile[delay * direction % fft_size] - scatter } else { 0.0 };
                 moment += power;
             }
         }

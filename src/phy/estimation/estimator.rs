@@ -188,7 +188,7 @@ impl ChannelEstimator {
             self.plain.commit()
         }
         if pilots.hits > 0 || out.is_rotated {
-            self.bursts.find(grid, frame, pilots, out, self.defender.is_wary(), hits);
+            self.bursts.find(grid, frame, pilots, out, self.defender.vigilance(), hits);
         }
         let is_hit = frame.1.trainings().any(|symbol| pilots.symbols[symbol].is_hit);
         self.delay_spread.learn(grid, frame, is_hit, out);

@@ -30,7 +30,14 @@ impl Pauses {
     }
 
     pub fn learn(&mut self, channel: &ChannelEstimate) {
-        let is_loud = channel.interference.steady_db > 0.0;
+        let blocks = channel.lanes.blocks;
+        let of_block = channel.weights[blocks / 2][..channel.rx_antennas]
+            .iter()
+            .flat_map(|weights| &weights.0[..channel.lanes.tones / blocks]);
+        let noise = of_block.map(|weight| weight.recip()).sum::<f32>() / channel.gain.powi(2);
+        // White noise has no direction to be known by, but only its rise.
+        let is_loud =
+            channel.interference.steady_db > 0.0 || self.noises[0] > 0.0 && noise > LEAST_RISE * self.noises[0];
         self.frames_since = self.frames_since.map(|frames| frames.saturating_add(1));
         if std::mem::replace(&mut self.is_loud, is_loud) != is_loud {
             self.frames_since = [0, self.frames_since[0]];
@@ -38,10 +45,7 @@ impl Pauses {
         self.loud_share += (f32::from(is_loud) - self.loud_share) / MEMORY_FRAMES as f32;
         let kept = &mut self.weights[usize::from(is_loud)];
         scale(&channel.weights, channel.gain.powi(2), kept);
-        let of_block = kept[kept.len() / 2][..channel.rx_antennas]
-            .iter()
-            .flat_map(|weights| &weights.0[..channel.lanes.tones / kept.len()]);
-        self.noises[usize::from(is_loud)] = of_block.map(|weight| weight.recip()).sum();
+        self.noises[usize::from(is_loud)] = noise;
     }
 
     /// The share of frames that it covers, if it is pausing.

@@ -30,6 +30,8 @@ pub struct Header {
     pub copies: usize,
     /// Bits on each tone of the control section: one of [`CONTROL_BITS`](Self::CONTROL_BITS).
     pub control_bits: u8,
+    /// Whether the control section is sent twice, against bursts. It then has one or two bits on each tone, in a frame with one copy.
+    pub is_control_doubled: bool,
     /// A number that [`round_control_symbols`](Self::round_control_symbols) leaves as it is.
     pub control_symbols: usize,
     pub payload_symbols: usize,
@@ -61,8 +63,17 @@ impl Header {
     pub const CONTROL_BITS: [u8; 4] = [1, 2, 4, 6];
     pub const COPIES: [usize; 3] = [1, 3, Self::MOST_COPIES];
     pub const MOST_COPIES: usize = 9;
-    /// The control bits and the copies that a header can name.
-    const FORMS: [(u8, usize); 6] = [(1, 1), (2, 1), (4, 1), (6, 1), (1, Self::COPIES[1]), (1, Self::COPIES[2])];
+    /// The control bits, the copies and the doubling that a header can name.
+    const FORMS: [(u8, usize, bool); 8] = [
+        (1, 1, false),
+        (2, 1, false),
+        (4, 1, false),
+        (6, 1, false),
+        (1, Self::COPIES[1], false),
+        (1, Self::COPIES[2], false),
+        (1, 1, true),
+        (2, 1, true),
+    ];
 
     /// The width of a session in this `version`. From 3, the spacing of training has four of its bits.
     pub fn session_bits(version: u8) -> u32 {
@@ -102,6 +113,7 @@ impl Header {
             packet_bytes: 1,
             copies: 1,
             control_bits: 1,
+            is_control_doubled: false,
             control_symbols: 0,
             payload_symbols,
             prefix: loading.prefix,
@@ -123,7 +135,10 @@ impl Header {
         out.put(self.loading.into(), 8);
         self.coding.write(&mut out);
         out.put(self.packet_bytes as u64 - 1, 14);
-        let size = Self::FORMS.iter().position(|&form| form == (self.control_bits, self.copies)).unwrap_or(0) as u64;
+        let size = Self::FORMS
+            .iter()
+            .position(|&form| form == (self.control_bits, self.copies, self.is_control_doubled))
+            .unwrap_or(0) as u64;
         if self.version == 1 {
             out.put(size, 1);
             out.put(self.control_symbols as u64, 12);
@@ -162,11 +177,12 @@ impl Header {
             packet_bytes: input.take::<usize>(14)? + 1,
             copies: 1,
             control_bits: 1,
+            is_control_doubled: false,
             control_symbols: 0,
             prefix: 0,
             payload_symbols: 0,
         };
-        (header.control_bits, header.copies) =
+        (header.control_bits, header.copies, header.is_control_doubled) =
             *Self::FORMS.get(input.take::<usize>(if is_first { 1 } else { 3 })?)?;
         Some(Self {
             control_symbols: if is_first { input.take(12)? } else { control_symbols_of(input.take(7)?) },
@@ -183,6 +199,11 @@ impl Header {
             && self.copies == Self::MOST_COPIES
             && loading.spatial.scheme.is_none();
         if is_call { usize::from(self.frame_number) % self.tx_antennas } else { loading.port_rotation }
+    }
+
+    /// How often the control section's codeword is sent.
+    pub fn control_copies(&self) -> usize {
+        if self.is_control_doubled { 2 } else { self.copies }
     }
 
     /// The seed of the scrambler, which changes so that a repeated packet is not the same waveform.

@@ -6,12 +6,13 @@
 
 use std::f32::consts::PI;
 
+use super::tone_filter::ToneFilter;
 use crate::base::lanes::{Complex, Complexes, LANES};
 use crate::base::simd::*;
 use crate::base::{Complex32, MAX_ANTENNAS};
 use crate::mimo::matrix;
 use crate::phy::fft::Spectrum;
-use crate::phy::frame::grid::{self, Grid, NO_TONE, Table};
+use crate::phy::frame::grid::Grid;
 use crate::phy::settings::Settings;
 use crate::phy::tracking::phase::PhaseFit;
 
@@ -30,29 +31,12 @@ pub struct IciCanceller {
     /// The variance that the phase gains in one symbol, and how many symbols that is the mean of.
     diffusion: f32,
     symbols: f32,
-    /// The lane of each tone in rising order, with a vector of none at each end; and the reverse.
-    rising: Vec<u16>,
-    places: Vec<u16>,
-    /// Each antenna's tones in that order.
-    rows: Vec<Vec<Complex32>>,
-    table: Box<Table>,
-    picked: Vec<Complex32>,
+    filter: ToneFilter,
 }
 
 impl IciCanceller {
     pub fn new(settings: &Settings, grid: &Grid) -> Self {
-        let edge = (grid.profile.fft_size() / 2 + LANES) as i32;
-        let place = |tone: f32| if tone == 0.0 { NO_TONE } else { (tone as i32 + edge) as u16 };
-        Self {
-            isa: settings.isa,
-            diffusion: 0.0,
-            symbols: 0.0,
-            rising: (-edge..edge).map(|tone| grid.slot(tone)).collect(),
-            places: grid.tones.iter().flat_map(|tones| tones.0.map(place)).collect(),
-            rows: vec![vec![Complex32::ZERO; 2 * edge as usize]; settings.rx_antennas],
-            table: grid::table(),
-            picked: vec![Complex32::ZERO; grid.bins.len() * LANES],
-        }
+        Self { isa: settings.isa, diffusion: 0.0, symbols: 0.0, filter: ToneFilter::new(grid, settings.rx_antennas) }
     }
 
     pub fn forget(&mut self) {
@@ -71,33 +55,19 @@ impl IciCanceller {
         // One frame with a jump of phase should not count for long.
         let limit = if self.symbols > symbols + 1.0 { 8.0 * self.diffusion.max(6.0 * LEAST_ICI / snr) } else { 1.0 };
         self.diffusion += (measured.min(limit).max(-limit) - self.diffusion) * symbols / self.symbols;
-        let (antennas, ici_share) = (spectrum.antennas, self.share() * snr);
+        let ici_share = self.share() * snr;
         if ici_share < LEAST_ICI {
             return false;
         }
         vectorised!(self.isa, simd => for symbol in 0..spectrum.symbols {
-            for (antenna, row) in self.rows.iter_mut().enumerate() {
-                for (block, tones) in spectrum.symbol_mut(symbol).chunks_exact(antennas).zip(self.table.as_chunks_mut().0) {
-                    block[antenna].load(simd).store_samples(tones);
-                }
-                grid::pick(&self.table, &self.rising, row);
-            }
+            self.filter.load(simd, spectrum.symbol_mut(symbol));
             // The pilots' noise was measured with the ICI in it.
             let wander = self.estimate(simd, grid, pilots, symbol, (1.0 - 0.7 * ici_share).max(0.3));
-            for (antenna, row) in self.rows.iter().enumerate() {
-                for (first, out) in (LANES..row.len() - LANES).step_by(LANES).zip(&mut self.table.as_chunks_mut().0[1..]) {
-                    let mut sum = tones_from(simd, row, first) * Complex::splat(simd, Complex32::new(1.0, -wander[0]));
-                    for distance in 1..=REACH {
-                        let term = Complex::splat(simd, Complex32::new(wander[2 * distance - 1], wander[2 * distance]));
-                        sum = sum.add_product(term.conj(), tones_from(simd, row, first + distance)) - term * tones_from(simd, row, first - distance);
-                    }
-                    sum.store_samples(out);
-                }
-                grid::pick(&self.table, &self.places, &mut self.picked);
-                for (block, tones) in spectrum.symbol_mut(symbol).chunks_exact_mut(antennas).zip(self.picked.as_chunks().0) {
-                    block[antenna].store(Complex::from_samples(simd, tones));
-                }
-            }
+            let taps: [_; REACH + 1] = std::array::from_fn(|distance| match distance {
+                0 => Complex32::new(0.0, wander[0]),
+                _ => Complex32::new(wander[2 * distance - 1], wander[2 * distance]),
+            });
+            self.filter.subtract(simd, &taps, spectrum.symbol_mut(symbol));
         });
         true
     }
@@ -111,10 +81,11 @@ impl IciCanceller {
         symbol: usize,
         noise_share: f32,
     ) -> [f32; UNKNOWNS] {
-        let (antennas, places) = (self.rows.len(), &self.places[grid.lanes.blocks * LANES..][..pilots.pilot_count]);
+        let (antennas, places) =
+            (self.filter.rows.len(), &self.filter.places[grid.lanes.blocks * LANES..][..pilots.pilot_count]);
         let (mut residuals, mut regressors) =
             ([Complex::zero(simd); MAX_ANTENNAS], [[Complex::zero(simd); MAX_ANTENNAS]; UNKNOWNS]);
-        for (antenna, row) in self.rows.iter().enumerate() {
+        for (antenna, row) in self.filter.rows.iter().enumerate() {
             let mut around = [Complexes::default(); UNKNOWNS];
             for (lane, &place) in places.iter().enumerate() {
                 around
@@ -157,11 +128,6 @@ impl IciCanceller {
         }
         wander
     }
-}
-
-#[inline(always)]
-fn tones_from<S: Simd>(simd: S, row: &[Complex32], first: usize) -> Complex<S> {
-    Complex::from_samples(simd, row[first..].first_chunk().expect("the row is padded"))
 }
 
 #[inline(always)]

@@ -159,7 +159,7 @@ impl Receiver {
         let is_closed = self.demodulate(&mut arrival, peer, &mut buffers);
         self.fft.jumps.clear();
         if is_closed {
-            peer.conclude(&self.grid, arrival.layout, &mut buffers);
+            peer.conclude(&self.grid, &arrival, &mut buffers);
             self.acquisition.expect_interference(buffers.channel.interference.is_present());
         } else {
             self.acquisition.search_inside(&arrival);

@@ -11,7 +11,7 @@ use crate::phy::frame::grid::Side;
 use crate::phy::frame::interleaver::SLACK_BYTES;
 use crate::phy::frame::mapping::{Mapping, RobustMappings};
 use crate::phy::frame::shaper::Shaper;
-use crate::phy::frame::{CONTROL_OVERHEAD_BYTES, Header, Layout, Profile, ROBUST_CODING, preamble};
+use crate::phy::frame::{CONTROL_OVERHEAD_BYTES, Header, Layout, Profile, ROBUST_CODING, control_places, preamble};
 use crate::phy::settings::Settings;
 
 pub struct Transmitter {
@@ -157,9 +157,12 @@ impl Transmitter {
             bytes.extend((control.len() as u16).to_le_bytes());
             bytes.extend(control);
             bytes.extend(crc32fast::hash(bytes).to_le_bytes());
-            bytes.resize(ROBUST_CODING.bytes_that_fit(mapping.coded_bits(layout.control_symbols) / copies), 0);
+            bytes.resize(
+                ROBUST_CODING.bytes_that_fit(mapping.coded_bits(layout.control_symbols) / header.control_copies()),
+                0,
+            );
             scramble(header.scrambler_seed(), bytes);
-            sections.send(mapping, ROBUST_CODING, bytes, layout.control_symbols, out);
+            sections.send_control(mapping, (header.version, bytes), layout.control_symbols, out);
         }
         if !redundancy.is_empty() {
             self.redundancy.set_for_redundancy(&sections.modulator.grid, &self.payload.loading);
@@ -192,6 +195,15 @@ impl Sections {
             self.encoder.encode(coding, message, &mut self.coded[..used]);
             self.repeat(used, room);
         }
+        self.modulate(mapping, symbols, out);
+    }
+
+    fn send_control(&mut self, mapping: &Mapping, (version, message): (u8, &[u8]), symbols: usize, out: &mut Samples) {
+        let (used, room) = (ROBUST_CODING.coded_bits(message.len()), self.make_room(mapping, symbols));
+        self.wrapped.resize(self.wrapped.len().max(used), 0);
+        self.encoder.encode(ROBUST_CODING, message, &mut self.wrapped[..used]);
+        control_places(version, used).zip(&self.wrapped).for_each(|(place, &bit)| self.coded[place] = bit);
+        self.repeat(used, room);
         self.modulate(mapping, symbols, out);
     }
 

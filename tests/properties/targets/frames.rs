@@ -32,6 +32,7 @@ fn any_header(choices: &mut Choices) -> Header {
         packet_bytes: 1 + choices.any_size(14),
         copies: Header::COPIES[form.saturating_sub(3)],
         control_bits: Header::CONTROL_BITS.get(form).copied().unwrap_or(1),
+        is_control_doubled: form < 2 && choices.flag(),
         control_symbols: Header::round_control_symbols(choices.any_size(control_size)),
         payload_symbols: choices.any_size(payload_size),
         prefix: choices.below(Loading::PREFIXES.into()) as u8,
