@@ -58,6 +58,8 @@ struct Contents {
     training_spacing: usize,
     #[serde(default)]
     port_rotation: usize,
+    #[serde(default)]
+    layered: bool,
 }
 
 /// A loading, with the number that frames name it by and the FFT size that it was made for.
@@ -85,7 +87,7 @@ impl LoadingFile {
             self.loading;
         let contents = Contents {
             format: FORMAT.into(),
-            version: if self.loading.training_spacing + self.loading.port_rotation > 0 {
+            version: if self.loading.training_spacing + self.loading.port_rotation > 0 || self.loading.is_layered {
                 VERSION
             } else {
                 1 + u32::from(self.loading.is_extended())
@@ -112,6 +114,7 @@ impl LoadingFile {
             shaped: self.loading.is_shaped,
             training_spacing: self.loading.training_spacing,
             port_rotation: self.loading.port_rotation,
+            layered: self.loading.is_layered,
         };
         serde_json::to_string(&contents).expect("numbers and strings serialise") + "\n"
     }
@@ -149,6 +152,7 @@ impl LoadingFile {
             is_shaped: file.shaped,
             training_spacing: file.training_spacing,
             port_rotation: file.port_rotation,
+            is_layered: file.layered,
         };
         loading.check(file.data_tones)?;
         if file.number == 0 {

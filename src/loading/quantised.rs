@@ -1,10 +1,12 @@
 //! A loading as both ends hold it: whole numbers only, so that they cannot disagree.
 
+use arrayvec::ArrayVec;
+
 use super::Format;
 use crate::base::lanes::LaneLayout;
 use crate::base::{MAX_ANTENNAS, from_db, to_db};
-use crate::coding::shaping::{self, ClassBits, ShapedBlock};
-use crate::coding::{Code, CodeRate, Coding};
+use crate::coding::shaping::{self, ClassBits};
+use crate::coding::{Code, CodeRate, Coding, TransportBlock};
 use crate::mimo::{Beams, Spatial};
 use crate::qam::{self, MAX_BITS};
 
@@ -39,6 +41,8 @@ pub struct Loading {
     pub training_spacing: usize,
     /// By how many places the ports are rotated, so that the first is not one whose antennas cancel. It is 0 before version 3.
     pub port_rotation: usize,
+    /// Whether each layer has codewords of its own, so that it can be cancelled once they are decoded. Not before version 3.
+    pub is_layered: bool,
 }
 
 impl Loading {
@@ -80,6 +84,7 @@ impl Loading {
             is_shaped: false,
             training_spacing: 0,
             port_rotation: 0,
+            is_layered: false,
             beams: Beams { codes: Vec::with_capacity(tones * Beams::MOST_CODES_PER_GROUP), ..Beams::default() },
         }
     }
@@ -134,9 +139,17 @@ impl Loading {
         self.spatial.block_code().map_or((1, bits), |code| (code.slots.len(), code.symbols * bits))
     }
 
-    /// Those coded bits by the class that shaping gives them.
-    pub fn class_bits(&self) -> ClassBits {
-        qam::class_bits(&self.bits).map(|bits| bits * self.spatial.block_code().map_or(1, |code| code.symbols))
+    /// Those coded bits in each part of the payload, by the class that shaping gives them. With no shaping all are in the first.
+    pub fn parts(&self) -> ArrayVec<ClassBits, MAX_ANTENNAS> {
+        let repeats = self.spatial.block_code().map_or(1, |code| code.symbols);
+        let classes = |bits: ClassBits| {
+            if self.is_shaped { bits } else { [bits.iter().sum(), 0, 0, 0, 0] }.map(|bits| repeats * bits)
+        };
+        let (layers, of_layer) = (self.spatial.layers, |layer| self.bits[layer..].iter().step_by(self.spatial.layers));
+        match self.is_layered {
+            true => (0..layers).map(|layer| classes(qam::class_bits(of_layer(layer)))).collect(),
+            false => [classes(qam::class_bits(&self.bits))].into_iter().collect(),
+        }
     }
 
     /// The bytes that fill so many payload symbols.
@@ -153,11 +166,10 @@ impl Loading {
 
     /// The same as [`payload_bytes`](Self::payload_bytes) for many lengths, with the bits counted once.
     pub fn payload_sizer(&self) -> impl Fn(usize) -> usize + use<> {
-        let ((slots, bits), coding, class_bits) =
-            (self.stride(), self.coding, self.is_shaped.then(|| self.class_bits()));
-        move |symbols| match class_bits {
-            Some(bits) => ShapedBlock::new(coding.rate, bits.map(|bits| symbols / slots * bits)).payload_bytes(),
-            None => coding.bytes_that_fit(symbols / slots * bits),
+        let ((slots, bits), Format { coding, is_shaped }, parts) = (self.stride(), self.format(), self.parts());
+        move |symbols| match (coding.code, parts.iter().map(|part| part.map(|bits| symbols / slots * bits))) {
+            (Code::Ldpc, parts) => TransportBlock::new(coding.rate, is_shaped, parts, 0).payload_bytes(),
+            _ => coding.bytes_that_fit(symbols / slots * bits),
         }
     }
 
@@ -224,6 +236,10 @@ impl Loading {
             (joint.is_some_and(|joint| joint.code != self.coding.code), "code: wsfc needs conv"),
             (!self.coding.suits(self.is_shaped), "shaped: it needs ldpc at rate 3/4 or more, and rate 7/8 needs it"),
             (self.port_rotation >= self.spatial.tx_antennas, "port_rotation: it must be under tx_antennas"),
+            (
+                self.is_layered && (self.coding.code != Code::Ldpc || self.spatial.layers == 1),
+                "layered: it needs ldpc, and two layers or more",
+            ),
             (self.prefix >= Self::PREFIXES, "prefix: it is not 0 to 6"),
             (
                 !Self::TRAINING_SPACINGS.contains(&self.training_spacing),

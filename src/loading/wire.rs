@@ -50,6 +50,7 @@ impl Loading {
         self.write_as_version_2(base, out);
         Self::write_training_spacing(self.training_spacing, out);
         out.put(self.port_rotation as u64, 2);
+        out.put_flag(self.is_layered);
     }
 
     pub(super) fn write_as_version_2(&self, base: Option<&Self>, out: &mut BitWriter) {
@@ -127,8 +128,11 @@ impl Loading {
             Some(true) => (input.take(3)?, input.flag()?, input.take(5)?, input.flag()?),
             _ => (0, false, 0, false),
         };
-        (self.training_spacing, self.port_rotation) =
-            if version < 3 { (0, 0) } else { (Self::read_training_spacing(input)?, input.take(2)?) };
+        (self.training_spacing, self.port_rotation, self.is_layered) = if version < 3 {
+            (0, 0, false)
+        } else {
+            (Self::read_training_spacing(input)?, input.take(2)?, input.flag()?)
+        };
         self.check(tones).ok()
     }
 }

@@ -87,10 +87,10 @@ pub fn bits_of_class(bits: u8, class: Class) -> u16 {
 }
 
 /// How many bits of each class there are in symbols of these `sizes`.
-pub fn class_bits(sizes: &[u8]) -> ClassBits {
+pub fn class_bits<'a>(sizes: impl IntoIterator<Item = &'a u8> + Clone) -> ClassBits {
     // The bits of all symbols among their first two, four, six and twelve.
-    let [two, four, six, all] =
-        [2, 4, 6, u8::MAX].map(|most| sizes.iter().map(|&bits| u32::from(bits.min(most))).sum::<u32>() as usize);
+    let [two, four, six, all] = [2, 4, 6, u8::MAX]
+        .map(|most| sizes.clone().into_iter().map(|&bits| u32::from(bits.min(most))).sum::<u32>() as usize);
     let paired = six - four;
     [paired, paired, four - two - paired, all - six, two]
 }

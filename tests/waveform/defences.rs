@@ -433,3 +433,18 @@ fn one_antenna_reads_a_control_section_that_lost_a_quarter_or_if_doubled_half() 
         assert_eq!(air.burst(5.0, during).receive().messages, 4, "{is_control_doubled}");
     }
 }
+
+#[test]
+fn a_layer_that_is_decoded_is_cancelled_for_the_next() {
+    // These paths leave each layer 17 dB less than it would have alone: 10 dB, which is too little for 7 bits on the two.
+    const PATHS: [[f32; 2]; 2] = [[1.0, 0.9], [0.9, 1.0]];
+    for (is_layered, spreads_in_time, whole_payloads) in [(false, false, 0), (true, false, 3), (true, true, 3)] {
+        let mut loading = Loading { is_layered, spreads_in_time, ..even_loading(2, 2, 4) };
+        loading.coding.rate = CodeRate::Half;
+        loading.bits.iter_mut().skip(1).step_by(2).for_each(|bits| *bits = 10);
+        let air = Air::new(loading, 3, 20, 1);
+        let sent = air.samples.clone();
+        let air = air.map(|row, time, _| PATHS[row][0] * sent.antenna(0)[time] + PATHS[row][1] * sent.antenna(1)[time]);
+        assert_eq!(air.room(28.0).receive().whole_payloads, whole_payloads, "{is_layered}, {spreads_in_time}");
+    }
+}

@@ -29,6 +29,7 @@ fn random_loading(spatial: Spatial, tones: usize, random: &mut Xoshiro256PlusPlu
         let rate = CodeRate::OF_LDPC[random.random_range(2..5)];
         (loading.coding, loading.is_shaped) = (Coding { code: Code::Ldpc, rate }, true);
     }
+    loading.is_layered = loading.coding.code == Code::Ldpc && spatial.layers > 1 && random.random();
     loading.check(tones).unwrap();
     loading
 }

@@ -26,6 +26,7 @@ use memory::{SHORT_FRAMES, follow};
 use mode_selection::{Candidate, ModeSelector};
 use outer_loop::{OuterLoop, Plan};
 use scatter::Outlook;
+use sinr_prediction::FIRST_LAYER_MARGIN_DB;
 pub use sinr_prediction::SinrPredictor;
 pub use throttle::HostLoad;
 use throttle::Throttle;
@@ -101,13 +102,13 @@ impl RateControl {
         // Goodput can be sought only where the rate is free and losses are made good.
         let is_free = has_way_back && loading.is_adaptive();
         let aim = AIM_SHARE * link.target_per.unwrap_or(Threshold::PER);
-        let loader = BitLoader::new(design, aim);
+        let (loader, uses_harq) = (BitLoader::new(design, aim), is_free && link.code == Code::Ldpc);
         let forecast = Forecast::new(loader.predictor.lanes.blocks, phy.rx_antennas);
         Self {
             outlook: Outlook { mean: forecast.clone(), draw: forecast, is_drawn: false },
             last_resort: Loading::robust(phy.profile.data_tones().len(), 1, link.robust_code(), 1),
             loader,
-            selector: ModeSelector::new(design),
+            selector: ModeSelector::new(design, uses_harq),
             predictor: ChannelPredictor::new(phy),
             planner: FramePlanner::new(design),
             drive: DriveControl::default(),
@@ -115,7 +116,7 @@ impl RateControl {
             throttle: Throttle::default(),
             issues: Box::new([None; 256]),
             learnt: Learnt::default(),
-            uses_harq: is_free && link.code == Code::Ldpc,
+            uses_harq,
             is_fed_back_by_air: link.feedback == FeedbackPath::Air,
             fixed_margin_db: link.margin_db.map(|db| db as f32),
             first_age_frames: (link.least_feedback_delay_frames() + 1) as f32,
@@ -259,7 +260,9 @@ impl RateControl {
         let (incumbent, count) = (self.selector.incumbent, self.selector.count);
         let mut winner = if count > 0 { self.try_candidate(incumbent, brief) } else { (None, 0.0) };
         for rival in 0..count {
-            if rival != incumbent && self.selector.is_due(rival, self.learnt.frames) {
+            // With fresh beams there is nothing left to cancel.
+            let may_win = self.outlook.is_drawn || !self.selector.candidates[rival].loading.is_layered;
+            if rival != incumbent && may_win && self.selector.is_due(rival, self.learnt.frames) {
                 let tried = self.try_candidate(rival, brief);
                 winner = if self.selector.compare(rival, tried.1, winner.1) { tried } else { winner };
             }
@@ -310,8 +313,10 @@ impl RateControl {
             let control_bits = self.loader.predictor.lanes.tones * usize::from(Header::control_bits_for(loading));
             symbols += 2.0 * self.loader.feedback_bits(loading) as f32 / control_bits as f32;
         }
-        // Where the rate is given, a scheme is better for the rate that its slack and its saving in power could have bought.
+        // A layered payload has about a third of its bits in layers with more margin.
         let Plan { risk, slack_db, .. } = choice.plan;
+        let slack_db = slack_db + f32::from(loading.is_layered) * FIRST_LAYER_MARGIN_DB / 3.0;
+        // Where the rate is given, a scheme is better for the rate that its slack and its saving in power could have bought.
         let share =
             if self.loader.is_adaptive() { risk.delivered(slack_db) } else { (risk.cost_per_db * spare_db).exp() };
         (Some(choice), bytes.unwrap_or(0) as f32 / symbols * share * self.throttle.favour(loading.spatial.layers))

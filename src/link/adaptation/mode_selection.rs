@@ -6,10 +6,10 @@ use super::memory::{SHORT_FRAMES, follow};
 use crate::coding::Code;
 use crate::link::Design;
 use crate::loading::{Algorithm, Loading};
-use crate::mimo::{Scheme, Spatial};
+use crate::mimo::{Order, Scheme, Spatial};
 
-/// Enough for any antennas: SVD, two block codes, and V-BLAST with up to four layers.
-const MOST_CANDIDATES: usize = 7;
+/// Enough for any antennas: SVD, two block codes, V-BLAST with up to four layers, and the same layered.
+const MOST_CANDIDATES: usize = 8;
 /// A rival must carry this much more to take over, which is the scatter of a comparison between equals.
 const WINNING_RATIO: f32 = 1.015;
 /// A rival is tried on every third frame, and less often by this times the share that it is behind. Each try costs 3% of a frame's time.
@@ -52,10 +52,12 @@ pub struct ModeSelector {
     algorithm: Algorithm,
     is_rate_free: bool,
     code: Code,
+    /// A first layer that fails costs little only with HARQ.
+    may_layer: bool,
 }
 
 impl ModeSelector {
-    pub fn new(design: Design) -> Self {
+    pub fn new(design: Design, uses_harq: bool) -> Self {
         let candidate = |_| Candidate {
             loading: Loading::robust(design.phy.profile.data_tones().len(), 1, design.link.code, 2),
             made_at_sample: None,
@@ -74,6 +76,7 @@ impl ModeSelector {
             algorithm: design.loading.algorithm,
             is_rate_free: design.loading.rate_bits.is_none(),
             code: design.link.code,
+            may_layer: uses_harq && design.link.target_per.is_none() && design.mimo.order != Order::Linear,
         };
         selector.reopen(design.phy.tx_antennas);
         selector
@@ -107,8 +110,11 @@ impl ModeSelector {
             (fewest..=spatial.layers).rev().map(move |layers| Spatial { layers, ..spatial })
         });
         (self.count, self.incumbent, self.tx_antennas) = (0, 0, tx_antennas);
-        for (candidate, spatial) in self.candidates.iter_mut().zip(spatials) {
-            candidate.loading.spatial = spatial;
+        let layered = Spatial::fullest(Vblast, tx_antennas, self.rx_antennas, self.users)
+            .filter(|it| it.layers > 1 && self.may_layer && chooses_layers && self.scheme.is_none());
+        let forms = spatials.map(|spatial| (spatial, false)).chain(layered.map(|spatial| (spatial, true)));
+        for (candidate, (spatial, is_layered)) in self.candidates.iter_mut().zip(forms) {
+            (candidate.loading.spatial, candidate.loading.is_layered) = (spatial, is_layered);
             candidate.loading.lag_tones = if spatial.rules().joint.is_some() { self.wsfc_lag_tones } else { 0 };
             (candidate.made_at_sample, candidate.doubt, candidate.record) = Default::default();
             self.count += 1;

@@ -8,8 +8,11 @@ use crate::base::simd::Isa;
 use crate::coding::Code;
 use crate::link::Design;
 use crate::loading::Loading;
-use crate::mimo::{self, Detection, Forecast, Load, Spatial, Spread, matrix};
+use crate::mimo::{self, Detection, Forecast, Load, Order, Spatial, Spread, matrix};
 use crate::qam::{MAX_BITS, Shaping};
+
+/// A layered payload's first layer has this much more margin than its last, so that it can be cancelled. Tuned on `field`.
+pub const FIRST_LAYER_MARGIN_DB: f32 = 5.0;
 
 pub struct SinrPredictor {
     isa: Isa,
@@ -20,6 +23,7 @@ pub struct SinrPredictor {
     grid_energies: [[f32; MAX_BITS as usize + 1]; Shaping::ALL.len()],
     spread: Spread,
     spatial: Spatial,
+    is_layered: bool,
     precoder: Vec<Matrices>,
     port_gram: Vec<Matrices>,
     self_noise: f32,
@@ -42,6 +46,7 @@ impl SinrPredictor {
                 .map(|shaping| std::array::from_fn(|bits| shaping.grid_energy(bits as u8).max(1.0) as f32)),
             spread,
             spatial: Spatial::spread(1),
+            is_layered: false,
             precoder: vec![Matrices::default(); lanes.blocks],
             port_gram: vec![Matrices::default(); lanes.blocks],
             self_noise: 0.0,
@@ -53,7 +58,7 @@ impl SinrPredictor {
 
     /// Takes the scheme and the beams of `loading`.
     pub fn set_precoder(&mut self, loading: &Loading) {
-        self.spatial = loading.spatial;
+        (self.spatial, self.is_layered) = (loading.spatial, loading.is_layered);
         self.spatial.write_precoder(&loading.beams, &self.spread, &mut self.precoder);
     }
 
@@ -105,9 +110,13 @@ impl SinrPredictor {
         }
     }
 
-    fn predict(&mut self, trust: Option<f32>, margin_per_layer: f32) -> &[f32] {
+    fn predict(&mut self, trust: Option<f32>, mut margin_per_layer: f32) -> &[f32] {
         let mut detection = Detection::new(self.spatial, &self.mimo);
         detection.cancelling.trust = detection.cancelling.trust.or(trust);
+        if self.is_layered {
+            (detection.cancelling.order, detection.cancelling.trust) = (Order::Natural, Some(1.0));
+            margin_per_layer = 10f32.powf(0.1 * FIRST_LAYER_MARGIN_DB / (self.spatial.layers - 1) as f32);
+        }
         detection.predict(self.isa, &self.port_gram, &self.loads, margin_per_layer, &mut self.snr_blocks);
         self.snrs.resize(self.lanes.tones * self.spatial.layers, 0.0);
         for ((block, lane), snrs) in self.lanes.places().zip(self.snrs.chunks_exact_mut(self.spatial.layers)) {

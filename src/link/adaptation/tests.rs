@@ -41,7 +41,7 @@ fn the_objective_agrees_with_codewords_drawn_one_by_one_and_harq_needs_less_marg
     for slack_db in [-1.0, 1.0, 4.0] {
         let lacks_db =
             Vec::from_iter((0..50_000).map(|_| 1.0 + 2.0 * normal(&mut rng) - slack_db).filter(|&db| db > 0.0));
-        let redundancy: f32 = lacks_db.iter().map(|db| 0.06 + 1.5 * (0.06 * db).exp_m1()).sum();
+        let redundancy: f32 = lacks_db.iter().map(|db| 0.06 + 1.3 * (0.06 * db).exp_m1()).sum();
         assert!((arq.delivered(slack_db) - (1.0 - lacks_db.len() as f32 / 50_000.0)).abs() < 0.01);
         assert!((harq.delivered(slack_db) - 50_000.0 / (50_000.0 + redundancy)).abs() < 0.005);
     }
@@ -189,7 +189,7 @@ fn scatter_has_the_directions_of_what_moves_and_the_power_that_is_unforeseen() {
 #[test]
 fn a_better_scheme_takes_over_and_equals_seldom_trade_places() {
     let (mut selector, mut rng) =
-        (ModeSelector::new(Flowgraph::default().design()), Xoshiro256PlusPlus::seed_from_u64(4));
+        (ModeSelector::new(Flowgraph::default().design(), true), Xoshiro256PlusPlus::seed_from_u64(4));
     let mut changes = |worths: [f32; 2], frames: usize| {
         let is_changed = |_: &usize| {
             let rival = 1 - selector.incumbent;

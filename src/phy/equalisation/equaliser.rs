@@ -75,7 +75,7 @@ impl Equaliser {
         if out.llrs.len() < codewords * stride_bits + SLACK_BYTES {
             out.llrs.resize(codewords * stride_bits + SLACK_BYTES, 0);
         }
-        out.evm.iter_mut().for_each(EvmMeter::clear);
+        out.evm.iter_mut().filter(|_| mapping.layers().start == 0).for_each(EvmMeter::clear);
 
         let between_plans = (((12.0 * DRIFT_BUDGET / estimate.drift().max(1e-9)).sqrt() as usize) / slots).max(1);
         let place = |codeword: usize| section.layout.place(section.symbols.start + codeword * slots);
@@ -173,10 +173,11 @@ impl Equaliser {
         out: &mut SoftBits,
     ) {
         if self.rulers.is_empty() || out.evm.is_some() || symbol == section.layout.place(section.symbols.end - 1) {
-            let blocks = self.detectors.iter().zip(&mut out.last_symbols).zip(&mut self.snrs);
+            let (own, blocks) =
+                (section.mapping.layers(), self.detectors.iter().zip(&mut out.last_symbols).zip(&mut self.snrs));
             vectorised!(self.isa, simd => for (index, ((detector, kept_symbols), kept_snrs)) in blocks.enumerate() {
                 let (symbols, snrs) = detector.separate::<_, LAYERS>(simd, section.spectrum.block(symbol, index));
-                for layer in 0..LAYERS {
+                for layer in (0..LAYERS).filter(|layer| own.contains(layer)) {
                     kept_symbols[layer].store(symbols[layer]);
                     kept_snrs[layer].store(snrs[layer]);
                 }

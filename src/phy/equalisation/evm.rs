@@ -26,9 +26,9 @@ impl EvmMeter {
 
     /// Takes one symbol of each block and layer, unbiased and with unit mean energy.
     pub fn add(&mut self, isa: Isa, mapping: &Mapping, symbols: &[Column<Complexes>]) {
-        self.symbols += 1;
+        self.symbols += u32::from(mapping.layers().start == 0);
         vectorised!(isa, simd => for ((sums, block), symbols) in self.error_energies.iter_mut().zip(&mapping.blocks).zip(symbols) {
-            for layer in 0..mapping.spatial().layers {
+            for layer in mapping.layers() {
                 let symbol = symbols[layer].load(simd);
                 let (point, _) = block.constellations[layer].soft_decision(symbol, Real::splat(simd, CERTAIN));
                 let sum = sums[layer].load(simd) + (symbol - point).norm_sqr();

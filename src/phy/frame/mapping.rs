@@ -33,6 +33,8 @@ pub struct Mapping {
     pub stride: (usize, usize),
     /// The bits that a stride has in each stream. Unless the loading is shaped, all are in the first.
     stream_bits: ClassBits,
+    /// If the loading is layered, it may be the mapping of one layer alone. The others then have power, but no bits.
+    layer: Option<usize>,
 }
 
 /// Those of the header and the control section: the same bits on every tone of the first port.
@@ -68,6 +70,7 @@ impl Mapping {
             precoder: vec![Matrices::default(); lanes.blocks],
             stride: (1, 1),
             stream_bits: [0; _],
+            layer: None,
         };
         mapping.rebuild(grid);
         mapping
@@ -85,12 +88,29 @@ impl Mapping {
         }
     }
 
-    /// Becomes the mapping of the redundancy that goes with `loading`: the same, but never shaped, as parity has no bias.
+    /// Becomes that of one `layer` of a layered `loading`.
+    pub fn set_layer(&mut self, grid: &Grid, loading: &Loading, layer: usize) {
+        self.loading.copy_from(loading);
+        self.layer = Some(layer);
+        self.rebuild(grid);
+    }
+
+    /// Until it is set again, takes it that nothing is sent on another `layer`.
+    pub fn silence(&mut self, layer: usize) {
+        self.precoder.iter_mut().flatten().for_each(|row| row[layer] = Default::default());
+    }
+
+    /// The layers whose bits it carries.
+    pub fn layers(&self) -> Range<usize> {
+        self.layer.map_or(0..self.spatial().layers, |layer| layer..layer + 1)
+    }
+
+    /// Becomes the mapping of the redundancy that goes with `loading`: the same, but never layered, nor shaped, as parity has no bias.
     pub fn set_for_redundancy(&mut self, grid: &Grid, loading: &Loading) {
-        self.loading.is_shaped = loading.is_shaped;
+        (self.loading.is_shaped, self.loading.is_layered) = (loading.is_shaped, loading.is_layered);
         let is_changed = self.loading != *loading;
         self.loading.copy_from(loading);
-        self.loading.is_shaped = false;
+        (self.loading.is_shaped, self.loading.is_layered) = (false, false);
         if is_changed {
             self.rebuild(grid);
         }
@@ -98,18 +118,17 @@ impl Mapping {
 
     /// That of so many `symbols`, if their `coding` is LDPC.
     pub fn transport_block(&self, coding: Coding, symbols: usize, scrambler_seed: u8) -> Option<TransportBlock> {
-        (coding.code == Code::Ldpc && self.spatial().rules().joint.is_none()).then(|| match self.loading.is_shaped {
-            true => TransportBlock::shaped(self.shaped_block(symbols), scrambler_seed),
-            false => {
-                TransportBlock::plain(coding.rate, coding.bytes_that_fit(self.coded_bits(symbols)), scrambler_seed)
-            }
-        })
+        let parts = self.loading.parts().into_iter().map(|part| part.map(|bits| symbols / self.stride.0 * bits));
+        (coding.code == Code::Ldpc && self.spatial().rules().joint.is_none())
+            .then(|| TransportBlock::new(coding.rate, self.loading.is_shaped, parts, scrambler_seed))
     }
 
     fn rebuild(&mut self, grid: &Grid) {
         let (loading, lanes, spatial) = (&self.loading, self.lanes, self.loading.spatial);
-        self.stride = loading.stride();
-        self.stream_bits = if loading.is_shaped { loading.class_bits() } else { [self.stride.1, 0, 0, 0, 0] };
+        let layers = self.layers();
+        let parts = loading.parts().into_iter().enumerate().filter(|(part, _)| layers.contains(part));
+        self.stream_bits = parts.fold([0; _], |sums, (_, bits)| std::array::from_fn(|class| sums[class] + bits[class]));
+        self.stride = (loading.stride().0, self.stream_bits.iter().sum());
         for ((block, lane, layer), power) in loading.places(lanes).zip(loading.powers()) {
             self.blocks[block].load.power[layer].0[lane] = power;
         }
@@ -121,8 +140,12 @@ impl Mapping {
         }
 
         for (index, (block, precoder)) in self.blocks.iter_mut().zip(&mut self.precoder).enumerate() {
-            let size =
-                |lane, layer| lanes.tone(index, lane).map_or(0, |tone| loading.bits[tone * spatial.layers + layer]);
+            let size = |lane, layer| {
+                lanes
+                    .tone(index, lane)
+                    .filter(|_| layers.contains(&layer))
+                    .map_or(0, |tone| loading.bits[tone * spatial.layers + layer])
+            };
             for layer in 0..spatial.layers {
                 let sizes = std::array::from_fn(|lane| size(lane, layer));
                 block.constellations[layer] = Constellations::new(&sizes, loading.format().shaping());

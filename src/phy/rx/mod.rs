@@ -10,6 +10,7 @@
 //! The first two learn from frame to frame, so they take frames in order. The last two need nothing but the frame.
 
 mod frame;
+mod layer_canceller;
 mod payload;
 mod peer_estimator;
 mod receiver;

@@ -1,12 +1,16 @@
 //! The two stages that any thread may run: detection of a frame's payload, and its decoding.
 
 use super::frame::{Decoded, Detected, Estimated, Frame, FrameBuffers};
-use crate::coding::{Decoder, scramble};
-use crate::mimo::{self, Detection};
+use super::layer_canceller::LayerCanceller;
+use crate::base::lanes::Column;
+use crate::coding::{Coding, Decoder, FirstTry, TransportBlock, scramble};
+use crate::mimo::{self, Detection, Order};
 use crate::phy::equalisation::equaliser::{Equaliser, Section};
+use crate::phy::equalisation::soft_bits::SoftBits;
 use crate::phy::frame::grid::Grid;
 use crate::phy::frame::mapping::Mapping;
 use crate::phy::frame::shaper::Shaper;
+use crate::phy::frame::{Header, Layout};
 use crate::phy::settings::Settings;
 
 /// It holds only room to work in, so every one of them gives the same result.
@@ -14,6 +18,7 @@ pub struct PayloadDecoder {
     grid: Grid,
     mimo: mimo::Settings,
     redundancy_mapping: Mapping,
+    canceller: LayerCanceller,
     equaliser: Equaliser,
     shaper: Shaper,
     decoder: Decoder,
@@ -25,6 +30,7 @@ impl PayloadDecoder {
         Self {
             mimo: mimo.clone(),
             redundancy_mapping: Mapping::robust(&grid, settings.tx_antennas, 2),
+            canceller: LayerCanceller::new(settings, &grid),
             equaliser: Equaliser::new(settings.isa, grid.lanes, settings.usual_coded_bits()),
             shaper: Shaper::new(settings.isa),
             decoder: Decoder::new(settings.isa),
@@ -33,6 +39,8 @@ impl PayloadDecoder {
     }
 
     /// Separates the layers, demaps them, and puts their LLRs back in the order of the code.
+    ///
+    /// The layers of a layered payload are left to the decoder, which takes them in turn.
     pub fn detect(&mut self, mut frame: Frame<Estimated>) -> Frame<Detected> {
         if frame.has_payload() {
             let (layout, buffers) = (frame.arrival.layout, &mut *frame.buffers);
@@ -44,7 +52,9 @@ impl PayloadDecoder {
             let symbols = payload.start + mapping.symbols_for(*redundancy_bits)..payload.end;
             let section =
                 Section { spectrum, estimate: channel, hits, is_blind: false, mapping, detection, symbols, layout };
-            self.equaliser.equalise(&section, soft_bits);
+            if !loading.is_layered {
+                self.equaliser.equalise(&section, soft_bits);
+            }
             if *redundancy_bits > 0 {
                 self.redundancy_mapping.set_for_redundancy(&self.grid, loading);
                 let (mapping, symbols) = (&self.redundancy_mapping, payload.start..section.symbols.start);
@@ -53,42 +63,101 @@ impl PayloadDecoder {
                 redundancy.combined_llrs(*redundancy_bits, room);
             }
         }
-        frame.undo_port_rotation();
         frame.into_stage()
     }
 
     /// Undoes the code, any shaping and the scrambler.
     pub fn decode(&mut self, mut frame: Frame<Detected>) -> Frame<Decoded> {
-        if !frame.has_payload() {
+        if frame.has_payload() {
+            self.decode_payload(&frame.arrival.header, frame.arrival.layout, &mut frame.buffers);
+        } else {
             frame.buffers.bytes.clear();
             frame.buffers.first_try.begin(None);
-            return frame.into_stage();
         }
-        let (header, buffers) = (frame.arrival.header, &mut *frame.buffers);
-        let FrameBuffers { mapping, soft_bits, first_try, bytes, redundancy_bits, channel, .. } = buffers;
+        frame.undo_port_rotation();
+        frame.into_stage()
+    }
+
+    fn decode_payload(&mut self, header: &Header, layout: Layout, buffers: &mut FrameBuffers) {
+        let FrameBuffers { mapping, soft_bits, first_try, bytes, redundancy_bits, .. } = buffers;
         // Loading 0 may come with any code, which only the header knows.
         let (symbols, coding) = (header.payload_symbols - mapping.symbols_for(*redundancy_bits), header.coding);
-        let (room, block) =
-            (mapping.coded_bits(symbols), mapping.transport_block(coding, symbols, header.scrambler_seed()));
-        let length = coding.bytes_that_fit(room);
+        let block = mapping.transport_block(coding, symbols, header.scrambler_seed());
         first_try.begin(block);
         if let Some(block) = block {
-            if mapping.loading.is_shaped {
-                self.shaper.decode(mapping, symbols, &soft_bits.llrs, &mut self.decoder, first_try);
-            } else if length > 0 {
-                let llrs = soft_bits.combined_llrs(coding.coded_bits(length), room);
-                block.codewords().for_each(|codeword| first_try.decode(&mut self.decoder, &llrs[codeword.bits]));
+            if mapping.loading.is_layered {
+                self.decode_layers(&block, (layout, symbols), buffers);
+            } else {
+                decode_part((&mut self.shaper, &mut self.decoder), (mapping, coding, symbols), soft_bits, first_try);
             }
-            block.unpack(channel.isa, &first_try.message, bytes);
-            return frame.into_stage();
+            return block.unpack(buffers.channel.isa, &buffers.first_try.message, &mut buffers.bytes);
         }
-        bytes.resize(length, 0);
+        let room = mapping.coded_bits(symbols);
+        bytes.resize(coding.bytes_that_fit(room), 0);
         if let Some(decoder) = soft_bits.joint_decoder.as_mut().filter(|_| mapping.spatial().rules().joint.is_some()) {
             decoder.decode(mapping.cells(symbols), coding.rate, bytes);
-        } else if length > 0 {
-            self.decoder.decode(coding, soft_bits.combined_llrs(coding.coded_bits(length), room), bytes);
+        } else if !bytes.is_empty() {
+            self.decoder.decode(coding, soft_bits.combined_llrs(coding.coded_bits(bytes.len()), room), bytes);
         }
         scramble(header.scrambler_seed(), bytes);
-        frame.into_stage()
+    }
+
+    /// Detects and decodes each layer of the last so many `symbols` in turn. One that is decoded whole is cancelled for the rest.
+    fn decode_layers(
+        &mut self,
+        block: &TransportBlock,
+        (layout, symbols): (Layout, usize),
+        buffers: &mut FrameBuffers,
+    ) {
+        let FrameBuffers { spectrum, channel, hits, loading, soft_bits, first_try, .. } = buffers;
+        let (layers, span) = (loading.spatial.layers, layout.payload().end - symbols..layout.payload().end);
+        let (mut detection, mut is_cancelled) = (Detection::new(loading.spatial, &self.mimo), Column::default());
+        detection.cancelling.order = Order::Linear;
+        for layer in 0..layers {
+            let (mapping, failures) = (&mut self.canceller.mapping, first_try.failures.len());
+            mapping.set_layer(&self.grid, loading, layer);
+            (0..layer).filter(|&earlier| is_cancelled[earlier]).for_each(|earlier| mapping.silence(earlier));
+            let section = Section {
+                spectrum,
+                estimate: channel,
+                hits,
+                is_blind: false,
+                mapping,
+                detection,
+                symbols: span.clone(),
+                layout,
+            };
+            self.equaliser.equalise(&section, soft_bits);
+            decode_part(
+                (&mut self.shaper, &mut self.decoder),
+                (mapping, loading.coding, symbols),
+                soft_bits,
+                first_try,
+            );
+            is_cancelled[layer] = first_try.failures.len() == failures && layer + 1 < layers;
+            if is_cancelled[layer] {
+                self.canceller.cancel(
+                    &first_try.message[block.part_bytes(layer)],
+                    (layout, span.clone()),
+                    channel,
+                    spectrum,
+                );
+            }
+        }
+    }
+}
+
+/// Decodes the codewords of so many `symbols` of one `mapping`.
+fn decode_part(
+    (shaper, decoder): (&mut Shaper, &mut Decoder),
+    (mapping, coding, symbols): (&Mapping, Coding, usize),
+    soft_bits: &mut SoftBits,
+    first_try: &mut FirstTry,
+) {
+    let room = mapping.coded_bits(symbols);
+    if mapping.loading.is_shaped {
+        shaper.decode(mapping, symbols, &soft_bits.llrs, decoder, first_try);
+    } else if let used @ 1.. = coding.coded_bits(coding.bytes_that_fit(room)) {
+        first_try.decode_part(decoder, soft_bits.combined_llrs(used, room));
     }
 }

@@ -1,17 +1,19 @@
 //! The transmit chain: the parts of a frame in order, and the stages that each goes through.
 
+use std::slice::from_ref;
+
+use super::coder::Coder;
 use super::ifft::Modulator;
-use super::mapper;
+use crate::base::lanes::Complexes;
+use crate::base::simd::*;
 use crate::base::{Complex32, Samples, from_db};
-use crate::coding::{Coding, Encoder, TransportBlock, scramble};
+use crate::coding::{TransportBlock, scramble};
 use crate::loading::Loading;
 use crate::mimo::Spread;
 use crate::phy::correction::Predistorter;
 use crate::phy::frame::grid::Side;
-use crate::phy::frame::interleaver::SLACK_BYTES;
 use crate::phy::frame::mapping::{Mapping, RobustMappings};
-use crate::phy::frame::shaper::Shaper;
-use crate::phy::frame::{CONTROL_OVERHEAD_BYTES, Header, Layout, Profile, ROBUST_CODING, control_places, preamble};
+use crate::phy::frame::{CONTROL_OVERHEAD_BYTES, Header, Layout, Profile, ROBUST_CODING, preamble};
 use crate::phy::settings::Settings;
 
 pub struct Transmitter {
@@ -19,21 +21,23 @@ pub struct Transmitter {
     robust: RobustMappings,
     payload: Mapping,
     redundancy: Mapping,
+    /// One of each for every antenna. Only a layered payload needs more than the first coder.
+    layers: Vec<Mapping>,
+    coders: Vec<Coder>,
     /// The next frame's payload as its code takes it, and the symbols that this fills.
     message: Vec<u8>,
     message_symbols: usize,
+    block: Option<TransportBlock>,
     sections: Sections,
     bytes: Vec<u8>,
     predistorter: Option<Predistorter>,
 }
 
-/// Codes and modulates the parts of a frame that carry bytes.
+/// Modulates the parts of a frame that carry bytes, and the midambles among them.
 struct Sections {
     modulator: Modulator,
-    encoder: Encoder,
-    shaper: Shaper,
-    coded: Vec<u8>,
-    wrapped: Vec<u8>,
+    /// The data tones of one more layer.
+    more_tones: Vec<Complexes>,
     /// Once the frame's body has begun: its layout, its next symbol, and its next group of trainings.
     body: Option<(Layout, usize, usize)>,
 }
@@ -49,12 +53,14 @@ impl Transmitter {
             redundancy: Mapping::robust(&modulator.grid, settings.tx_antennas, 2),
             message: Vec::with_capacity(settings.usual_coded_bits() / 8),
             message_symbols: 0,
+            block: None,
+            layers: (0..settings.tx_antennas)
+                .map(|_| Mapping::robust(&modulator.grid, settings.tx_antennas, 2))
+                .collect(),
+            coders: (0..settings.tx_antennas).map(|_| Coder::new(settings)).collect(),
             sections: Sections {
                 body: None,
-                encoder: Encoder::new(settings.isa),
-                shaper: Shaper::new(settings.isa),
-                coded: vec![1; settings.usual_coded_bits()],
-                wrapped: Vec::with_capacity(settings.usual_coded_bits()),
+                more_tones: vec![Complexes::default(); modulator.grid.lanes.blocks * settings.tx_antennas],
                 modulator,
             },
             bytes: Vec::with_capacity(1 << 16),
@@ -74,6 +80,11 @@ impl Transmitter {
 
     pub fn set_loading(&mut self, loading: &Loading) {
         self.payload.set(&self.sections.modulator.grid, loading);
+        for (layer, mapping) in
+            self.layers.iter_mut().enumerate().take(loading.spatial.layers).filter(|_| loading.is_layered)
+        {
+            mapping.set_layer(&self.sections.modulator.grid, loading, layer);
+        }
     }
 
     /// The bytes that fill so many payload symbols.
@@ -84,11 +95,14 @@ impl Transmitter {
     /// The fewest payload symbols that hold `bytes`.
     pub fn payload_symbols(&self, bytes: usize) -> usize {
         let (loading, slots) = (self.loading(), self.payload.stride.0);
-        if !loading.is_shaped {
+        if !loading.is_shaped && !loading.is_layered {
             return self.payload.symbols_for(loading.coding.coded_bits(bytes));
         }
-        let mut symbols = ((8 * bytes) as f64 / loading.payload_bits_per_symbol()) as usize / slots * slots;
-        while self.payload.shaped_block(symbols).payload_bytes() < bytes {
+        let (mut symbols, payload_bytes) = (
+            ((8 * bytes) as f64 / loading.payload_bits_per_symbol()) as usize / slots * slots,
+            loading.payload_sizer(),
+        );
+        while payload_bytes(symbols) < bytes {
             symbols += slots;
         }
         symbols
@@ -112,21 +126,21 @@ impl Transmitter {
 
     /// Takes the `payload` that fills so many `symbols` of the next frame. With LDPC, gives its transport block and message.
     pub fn load(&mut self, header: &Header, symbols: usize, payload: &mut [u8]) -> Option<(TransportBlock, &[u8])> {
-        scramble(header.scrambler_seed(), payload);
-        if self.loading().is_shaped {
-            let block = self.payload.shaped_block(symbols);
-            self.message.resize(block.matched_bytes(), 0);
-            block.match_payload(self.sections.modulator.isa, payload, &mut self.message);
-        } else {
-            payload.clone_into(&mut self.message);
+        (self.block, self.message_symbols) =
+            (self.payload.transport_block(header.coding, symbols, header.scrambler_seed()), symbols);
+        match &self.block {
+            Some(block) => block.pack(self.sections.modulator.isa, payload, &mut self.message),
+            None => {
+                scramble(header.scrambler_seed(), payload);
+                payload.clone_into(&mut self.message);
+            }
         }
-        self.message_symbols = symbols;
-        Some((self.payload.transport_block(header.coding, symbols, header.scrambler_seed())?, &self.message))
+        Some((self.block?, &self.message))
     }
 
     /// Appends a frame to `out`. The header counts the symbols for `control`, for the bits of `redundancy`, and those that were loaded.
     pub fn send(&mut self, header: &Header, control: &[u8], redundancy: &[u8], out: &mut Samples) {
-        let Self { sections, bytes, .. } = self;
+        let Self { sections, bytes, coders, .. } = self;
         let layout = Layout::of(&sections.modulator.grid.profile, header);
         let (opening, start) = (Layout::bare(&sections.modulator.grid.profile, 1), out.len());
         let copies = header.copies;
@@ -140,7 +154,8 @@ impl Transmitter {
             sections.modulator.send_training(0, Side::Opening, out);
             header.write(bytes);
             scramble(0, bytes);
-            sections.send(self.robust.of(1), ROBUST_CODING, bytes, opening.header().len(), out);
+            coders[0].encode(self.robust.of(1), ROBUST_CODING, bytes, opening.header().len());
+            sections.send(from_ref(self.robust.of(1)), coders, out);
         }
         let begins_again = layout.header().is_empty();
         if begins_again {
@@ -162,13 +177,21 @@ impl Transmitter {
                 0,
             );
             scramble(header.scrambler_seed(), bytes);
-            sections.send_control(mapping, (header.version, bytes), layout.control_symbols, out);
+            coders[0].encode_control(mapping, header.version, bytes, layout.control_symbols);
+            sections.send(from_ref(mapping), coders, out);
         }
         if !redundancy.is_empty() {
             self.redundancy.set_for_redundancy(&sections.modulator.grid, &self.payload.loading);
-            sections.send_coded(&self.redundancy, redundancy, out);
+            coders[0].take(&self.redundancy, redundancy);
+            sections.send(from_ref(&self.redundancy), coders, out);
         }
-        sections.send(&self.payload, header.coding, &self.message, self.message_symbols, out);
+        let Loading { is_layered, spatial, .. } = self.payload.loading;
+        let parts = if is_layered { &self.layers[..spatial.layers] } else { from_ref(&self.payload) };
+        for (index, (mapping, coder)) in parts.iter().zip(&mut *coders).enumerate() {
+            let bytes = self.block.map_or(0..self.message.len(), |block| block.part_bytes(index));
+            coder.encode(mapping, header.coding, &self.message[bytes], self.message_symbols);
+        }
+        sections.send(parts, coders, out);
         sections.body = None;
         (0..layout.ports).for_each(|port| sections.modulator.send_training(port, layout.points(Side::Closing), out));
         sections.modulator.flush(out);
@@ -187,57 +210,10 @@ impl Transmitter {
 }
 
 impl Sections {
-    fn send(&mut self, mapping: &Mapping, coding: Coding, message: &[u8], symbols: usize, out: &mut Samples) {
-        let (used, room) = (coding.coded_bits(message.len()), self.make_room(mapping, symbols));
-        if mapping.loading.is_shaped {
-            self.shaper.encode(mapping, symbols, message, &mut self.encoder, &mut self.coded);
-        } else {
-            self.encoder.encode(coding, message, &mut self.coded[..used]);
-            self.repeat(used, room);
-        }
-        self.modulate(mapping, symbols, out);
-    }
-
-    fn send_control(&mut self, mapping: &Mapping, (version, message): (u8, &[u8]), symbols: usize, out: &mut Samples) {
-        let (used, room) = (ROBUST_CODING.coded_bits(message.len()), self.make_room(mapping, symbols));
-        self.wrapped.resize(self.wrapped.len().max(used), 0);
-        self.encoder.encode(ROBUST_CODING, message, &mut self.wrapped[..used]);
-        control_places(version, used).zip(&self.wrapped).for_each(|(place, &bit)| self.coded[place] = bit);
-        self.repeat(used, room);
-        self.modulate(mapping, symbols, out);
-    }
-
-    fn send_coded(&mut self, mapping: &Mapping, bits: &[u8], out: &mut Samples) {
-        let symbols = mapping.symbols_for(bits.len());
-        let room = self.make_room(mapping, symbols);
-        self.coded[..bits.len()].copy_from_slice(bits);
-        self.repeat(bits.len(), room);
-        self.modulate(mapping, symbols, out);
-    }
-
-    /// Gives the coded bits that so many `symbols` hold.
-    fn make_room(&mut self, mapping: &Mapping, symbols: usize) -> usize {
-        let room = mapping.coded_bits(symbols);
-        self.coded.resize(self.coded.len().max(room + SLACK_BYTES), 0);
-        room
-    }
-
-    /// Unless they are shaped, coded bits repeat from the start to fill the last symbol.
-    fn repeat(&mut self, used: usize, room: usize) {
-        (used..room).for_each(|bit| self.coded[bit] = self.coded[bit - used]);
-    }
-
-    fn modulate(&mut self, mapping: &Mapping, symbols: usize, out: &mut Samples) {
-        mapper::undo_interleaver(mapping, symbols, &mut self.coded, &mut self.wrapped);
-        if mapping.is_spread_in_time() {
-            self.wrapped.resize(self.coded.len(), 0);
-            mapping
-                .time_interleaver(symbols)
-                .for_each(|(coded, sent)| self.wrapped[sent].copy_from_slice(&self.coded[coded]));
-            std::mem::swap(&mut self.coded, &mut self.wrapped);
-        }
-        let (isa, slots) = (self.modulator.isa, mapping.stride.0);
-        for stride in 0..symbols / slots {
+    /// Sends the sum of some `parts`, each of which one of the `coders` holds.
+    fn send(&mut self, parts: &[Mapping], coders: &[Coder], out: &mut Samples) {
+        let (isa, slots) = (self.modulator.isa, parts[0].stride.0);
+        for stride in 0..coders[0].symbols() / slots {
             if let Some((layout, symbol, group)) = &mut self.body {
                 while *group < layout.segments() && layout.cut(*group) <= *symbol {
                     (0..layout.ports).for_each(|port| self.modulator.send_training(port, Side::of_group(*group), out));
@@ -245,8 +221,15 @@ impl Sections {
                 }
                 *symbol += slots;
             }
-            let coded = (&self.coded[..], mapping.cursors(symbols, stride));
-            self.modulator.send(slots, out, |_, tones| mapper::map(isa, mapping, coded, tones));
+            self.modulator.send(slots, out, |_, tones| {
+                coders[0].map(&parts[0], stride, tones);
+                for (mapping, coder) in parts.iter().zip(coders).skip(1) {
+                    coder.map(mapping, stride, &mut self.more_tones);
+                    vectorised!(isa, simd => for (sum, more) in tones.iter_mut().zip(&self.more_tones) {
+                        sum.store(sum.load(simd) + more.load(simd));
+                    });
+                }
+            });
         }
     }
 }
