@@ -125,6 +125,6 @@ impl SoftBuffer {
         message: &mut [u8],
     ) -> bool {
         let (llrs, message) = (&self.llrs[soft.llrs.clone()], &mut message[codeword.bytes.clone()]);
-        decoder.ldpc.decode_warily(codeword.code, (llrs, soft.shortfall), message, ldpc::Patience::Extended)
+        decoder.ldpc.decode_warily(codeword.code, (llrs, || soft.shortfall), message, ldpc::Patience::Extended)
     }
 }

@@ -1,5 +1,6 @@
 //! A *transport block*: one frame's LDPC payload, on its way between the packets' bytes and the codewords.
 
+use std::cell::LazyCell;
 use std::ops::Range;
 
 use super::codec::Decoder;
@@ -162,18 +163,22 @@ impl FirstTry {
             return;
         };
         let patience = if self.may_ask_for_more { Patience::Short } else { Patience::Long };
-        let (message, shortfall) = (&mut self.message[bytes], Shortfall::of(decoder.isa, code, llrs, llrs.len()));
-        let has_converged = if self.may_ask_for_more && shortfall.is_hopeless() {
+        let (isa, message) = (decoder.isa, &mut self.message[bytes]);
+        let shortfall = LazyCell::new(|| Shortfall::of(isa, code, llrs, llrs.len()));
+        // Failures come in runs, so after a success it is quicker just to try.
+        let follows_success = self.codewords > self.failures.last().map_or(0, |last| last.index + 1);
+        let has_converged = if self.may_ask_for_more && !follows_success && shortfall.is_hopeless() {
             vectorised!(decoder.isa, simd => bits::decide(simd, &llrs[..8 * message.len()], message));
             false
         } else {
             // LLRs that are all zero meet every check too.
-            decoder.ldpc.decode_warily(code, (llrs, shortfall), message, patience) && !shortfall.is_hopeless()
+            decoder.ldpc.decode_warily(code, (llrs, || *shortfall), message, patience)
+                && (message.iter().any(|&byte| byte != 0) || !shortfall.is_hopeless())
         };
         if !has_converged {
             let start = self.llrs.len();
             self.llrs.extend_from_slice(llrs);
-            self.failures.push(Failure { index: self.codewords, shortfall, llrs: start..self.llrs.len() });
+            self.failures.push(Failure { index: self.codewords, shortfall: *shortfall, llrs: start..self.llrs.len() });
         }
         self.codewords += 1;
     }

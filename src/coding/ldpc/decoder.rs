@@ -59,12 +59,12 @@ impl Decoder {
     pub fn decode_warily(
         &mut self,
         code: Lifted,
-        (llrs, shortfall): (&[i8], Shortfall),
+        (llrs, shortfall): (&[i8], impl FnOnce() -> Shortfall),
         message: &mut [u8],
         patience: Patience,
     ) -> bool {
         self.decode(code, llrs, message, patience).has_converged
-            || shortfall.is_ample() && self.decode_within(code, (llrs, DOUBTED_LLR), message, patience).has_converged
+            || shortfall().is_ample() && self.decode_within(code, (llrs, DOUBTED_LLR), message, patience).has_converged
     }
 
     fn decode_within(

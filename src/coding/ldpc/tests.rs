@@ -233,7 +233,7 @@ fn a_few_llrs_that_are_sure_and_wrong_are_doubted_in_a_second_try() {
         decoded[0] += usize::from(decodes_to(&mut decoder, code, &llrs, &message));
         let (mut guess, shortfall) = (vec![0; message.len()], Shortfall::of(Isa::best(), code, &llrs, llrs.len()));
         decoded[1] += usize::from(
-            decoder.decode_warily(code, (&llrs, shortfall), &mut guess, Patience::Long) && guess == message,
+            decoder.decode_warily(code, (&llrs, || shortfall), &mut guess, Patience::Long) && guess == message,
         );
     }
     assert!(decoded[0] < 10 && decoded[1] > 17, "{decoded:?}");

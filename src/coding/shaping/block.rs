@@ -57,11 +57,6 @@ impl ShapedBlock {
         self.block
     }
 
-    /// The length of the block that LDPC is given.
-    pub fn matched_bytes(self) -> usize {
-        self.bytes
-    }
-
     pub fn payload_bytes(self) -> usize {
         self.before(self.bytes).iter().map(|(payload, _)| payload).sum()
     }
@@ -111,7 +106,7 @@ impl ShapedBlock {
     }
 
     /// # Panics
-    /// Unless the two have [`payload_bytes`](Self::payload_bytes) and [`matched_bytes`](Self::matched_bytes).
+    /// Unless the two have [`payload_bytes`](Self::payload_bytes) and the length of the block that LDPC is given.
     pub fn match_payload(self, isa: Isa, payload: &[u8], matched: &mut [u8]) {
         let (mut codewords, mut rooms) = (self.codewords().peekable(), [Room::EMPTY; MATCHED_TOGETHER]);
         while codewords.peek().is_some() {

@@ -6,7 +6,7 @@ use crate::coding::testing::rng;
 use crate::coding::{Code, CodeRate, Coding, Encoder, scramble};
 
 fn matched(block: ShapedBlock, payload: &[u8]) -> Vec<u8> {
-    let mut matched = vec![0; block.matched_bytes()];
+    let mut matched = vec![0; block.block().bytes()];
     block.match_payload(Isa::best(), payload, &mut matched);
     matched
 }
@@ -28,7 +28,7 @@ fn any_payload_comes_back_from_a_block_that_fits_its_classes() {
         let used =
             Class::ALL.map(|class| block.places().map(|(_, places)| places[class as usize].len()).sum::<usize>());
         assert!(used.iter().zip(bits).all(|(&used, room)| used <= room), "{used:?} in {bits:?}");
-        assert_eq!(used.iter().sum::<usize>(), Coding { code: Code::Ldpc, rate }.coded_bits(block.matched_bytes()));
+        assert_eq!(used.iter().sum::<usize>(), Coding { code: Code::Ldpc, rate }.coded_bits(block.block().bytes()));
         for (bytes, [first, .., last]) in block.places() {
             assert_eq!(
                 Coding { code: Code::Ldpc, rate }.coded_bits(bytes.len()),
@@ -79,7 +79,7 @@ fn amplitudes_have_their_stated_shares_and_nearly_the_entropy_of_the_best_distri
         } else {
             scramble(1, &mut payload)
         }
-        let mut coded = vec![0; coding.coded_bits(block.matched_bytes())];
+        let mut coded = vec![0; coding.coded_bits(block.block().bytes())];
         Encoder::new(Isa::best()).encode(coding, &matched(block, &payload), &mut coded);
         let [halves, quarters, lone, fine, signs] = Class::ALL.map(|class| {
             block.places().flat_map(|(_, places)| &coded[places[class as usize].clone()]).copied().collect::<Vec<u8>>()

@@ -119,18 +119,15 @@ impl BitLoader {
         }
         self.planner.measure(&mut self.predictor, loading.spatial.layers, 1.0);
         self.plan_powers(loading, 1.0);
-        self.gains.clear();
         self.predictor.set_channel(&outlook.draw);
-        self.gains.extend(
-            self.predictor.snrs_for_powers(self.planner.powers.iter().copied(), 1.0).iter().map(|&snr| f64::from(snr)),
-        );
+        let drawn = self.predictor.snrs_for_powers(self.planner.powers.iter().copied(), 1.0);
+        self.planner.gains.clear();
+        self.planner.gains.extend(drawn);
         self.predictor.set_channel(&outlook.mean);
-        let (means, mut sums) =
-            (self.predictor.snrs_for_powers(self.planner.powers.iter().copied(), 1.0), [1e-9, 0.0, 0.0]);
-        for (&mean, &drawn) in means.iter().zip(&self.gains).filter(|it| *it.0 > 0.0) {
-            let loss_db = 10.0 * (mean / drawn as f32).min(1e3).log10();
-            sums = [sums[0] + 1.0, sums[1] + loss_db, sums[2] + loss_db * loss_db];
-        }
+        let means = self.predictor.snrs_for_powers(self.planner.powers.iter().copied(), 1.0);
+        let cells = means.iter().zip(&self.planner.gains).filter(|(mean, _)| **mean > 0.0);
+        let losses_db = cells.map(|(mean, drawn)| 10.0 * (mean / drawn).min(1e3).log10());
+        let sums = losses_db.fold([1e-9, 0.0, 0.0], |sums, db| [sums[0] + 1.0, sums[1] + db, sums[2] + db * db]);
         let loss_db = sums[1] / sums[0];
         Doubt { loss_db, spread_db: (sums[2] / sums[0] - loss_db * loss_db).max(0.0).sqrt() }
     }
@@ -178,12 +175,8 @@ impl BitLoader {
             (layout.place(layout.payload().start) as f32, layout.place(layout.payload().end) as f32 - 1.0);
         self.predictor.set_precoder(loading);
         let slacks = (0..times).map(|time| {
-            let share = if loading.spreads_in_time {
-                (time as f32 + 0.5) / times as f32
-            } else {
-                time as f32 / (times - 1) as f32
-            };
-            let symbol = first + share * (last - first);
+            let inset = f32::from(loading.spreads_in_time);
+            let symbol = first + (last - first) * (time as f32 + 0.5 * inset) / ((times - 1) as f32 + inset);
             channel.recollect(symbol, room);
             room.self_noise = (channel.moment(symbol).error + channel.block_code_error(loading.stride().0)) * snr;
             self.predictor.set_channel(room);
@@ -266,19 +259,14 @@ impl BitLoader {
             sizes.iter().map(|&bits| mode.thresholds[usize::from(bits)]).collect();
         let table = Table::new(sizes, &snr).expect("measured thresholds make a table");
         let budget = self.predictor.lanes.tones as f64;
-        let problem = Problem {
-            gains: &self.gains,
-            layers: loading.spatial.layers,
-            table: &table,
-            goal: self.settings.goal(budget),
-        };
+        let (gains, layers) = (&self.gains[..], loading.spatial.layers);
+        let problem = Problem { gains, layers, table: &table, goal: self.settings.goal(budget) };
         self.allocator.set_frame(loading.frame_symbols, mode.format.coding.efficiency());
         match &mut self.own_algorithm {
             // If a fade puts the rate out of reach, the most that can be reached is used.
             None => _ = self.allocator.allocate(&problem, &mut self.allocation),
             Some(algorithm) => {
-                let problem =
-                    LoadingProblem { gains: &self.gains, layers: problem.layers, table: &table, power_budget: budget };
+                let problem = LoadingProblem { gains, layers, table: &table, power_budget: budget };
                 if let Err(failure) = problem.solve(&mut **algorithm, &mut self.allocation) {
                     (self.failure, self.own_algorithm) = (Some(failure), None);
                 }

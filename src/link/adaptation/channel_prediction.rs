@@ -81,14 +81,8 @@ impl ChannelPredictor {
     /// Learns from a frame that was sent with this `drive`, which is its amplitude over that with no back-off.
     ///
     /// The channel will be wanted `horizon_samples` ahead.
-    pub fn learn(
-        &mut self,
-        (start_sample, layout): (u64, Layout),
-        estimate: &ChannelEstimate,
-        drive: f32,
-        horizon_samples: f32,
-    ) {
-        let shape = (estimate.rx_antennas, estimate.tx_antennas);
+    pub fn learn(&mut self, frame: (u64, Layout), estimate: &ChannelEstimate, drive: f32, horizon_samples: f32) {
+        let ((start_sample, layout), shape) = (frame, (estimate.rx_antennas, estimate.tx_antennas));
         if std::mem::replace(&mut self.shape, shape) != shape {
             self.count = 0;
             self.scatter.forget();

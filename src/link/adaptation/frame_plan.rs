@@ -93,11 +93,8 @@ impl FramePlanner {
     pub fn training(&self, conditions: Conditions, symbols: usize, slots: usize) -> Training {
         let Conditions { fading, snr, layout, .. } = conditions;
         let (body, mut best) = (symbols + layout.control_symbols, Training::default());
-        let spacings = Loading::TRAINING_SPACINGS[1..]
-            .iter()
-            .rev()
-            .filter(|&&spacing| spacing < 2 * body && spacing.is_multiple_of(slots));
-        for &spacing in [0].iter().chain(spacings) {
+        let is_useful = |spacing: &usize| *spacing < 2 * body && spacing.is_multiple_of(slots);
+        for spacing in [0].into_iter().chain(Loading::TRAINING_SPACINGS[1..].iter().copied().rev().filter(is_useful)) {
             let segments = Layout::segments_of(body, spacing);
             let payload_share =
                 symbols as f32 / (symbols as f32 + self.overhead_symbols + ((segments - 1) * layout.ports) as f32);

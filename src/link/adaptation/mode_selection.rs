@@ -6,7 +6,7 @@ use super::memory::{SHORT_FRAMES, follow};
 use crate::coding::Code;
 use crate::link::Design;
 use crate::loading::{Algorithm, Loading};
-use crate::mimo::{Order, Scheme, Spatial};
+use crate::mimo::{self, Order, Scheme, Spatial};
 
 /// Enough for any antennas: SVD, two block codes, V-BLAST with up to four layers, and the same layered.
 const MOST_CANDIDATES: usize = 8;
@@ -43,12 +43,9 @@ pub struct ModeSelector {
     pub candidates: Vec<Candidate>,
     pub count: usize,
     pub incumbent: usize,
-    /// `None` is `auto`.
-    scheme: Option<Scheme>,
     pub tx_antennas: usize,
     rx_antennas: usize,
-    users: usize,
-    wsfc_lag_tones: usize,
+    mimo: mimo::Settings,
     algorithm: Algorithm,
     is_rate_free: bool,
     code: Code,
@@ -68,11 +65,9 @@ impl ModeSelector {
             candidates: (0..MOST_CANDIDATES).map(candidate).collect(),
             count: 0,
             incumbent: 0,
-            scheme: design.mimo.scheme,
             tx_antennas: 0,
             rx_antennas: design.phy.rx_antennas,
-            users: design.mimo.users,
-            wsfc_lag_tones: design.mimo.wsfc_lag_tones,
+            mimo: design.mimo.clone(),
             algorithm: design.loading.algorithm,
             is_rate_free: design.loading.rate_bits.is_none(),
             code: design.link.code,
@@ -84,53 +79,51 @@ impl ModeSelector {
 
     /// Changes to `scheme` if the antennas and the code allow it. `None` is `auto`.
     pub fn set_scheme(&mut self, scheme: Option<Scheme>) {
-        let is_possible = |scheme| Spatial::fullest(scheme, self.tx_antennas, self.rx_antennas, self.users).is_some();
-        if scheme.is_none_or(|scheme| {
-            is_possible(scheme) && scheme.rules().joint.as_ref().is_none_or(|joint| joint.code == self.code)
-        }) {
-            self.scheme = scheme;
+        let suits_code = |scheme: Scheme| scheme.rules().joint.as_ref().is_none_or(|joint| joint.code == self.code);
+        if scheme.is_none_or(|scheme| self.fullest(scheme).is_some() && suits_code(scheme)) {
+            self.mimo.scheme = scheme;
             self.reopen(self.tx_antennas);
         }
+    }
+
+    fn fullest(&self, scheme: Scheme) -> Option<Spatial> {
+        Spatial::fullest(scheme, self.tx_antennas, self.rx_antennas, self.mimo.users)
     }
 
     /// Starts afresh with every scheme that is allowed on so many transmit antennas.
     pub fn reopen(&mut self, tx_antennas: usize) {
         use Scheme::{BeamAlamouti, Stbc, Svd, Vblast};
         let chooses_layers = self.algorithm == Algorithm::MutualInformation && self.is_rate_free;
-        let schemes = match &self.scheme {
+        (self.count, self.incumbent, self.tx_antennas) = (0, 0, tx_antennas);
+        let given = self.mimo.scheme;
+        let schemes = match &given {
             Some(scheme) => std::slice::from_ref(scheme),
             None if tx_antennas == 1 || self.algorithm == Algorithm::Fixed => &[Vblast],
             None if self.is_rate_free => &[Svd, Vblast, BeamAlamouti, Stbc],
             None => &[Svd, Vblast],
         };
-        let fullest =
-            schemes.iter().filter_map(|&scheme| Spatial::fullest(scheme, tx_antennas, self.rx_antennas, self.users));
-        let spatials = fullest.flat_map(|spatial| {
-            let fewest = if chooses_layers && spatial.scheme == Some(Vblast) { 1 } else { spatial.layers };
-            (fewest..=spatial.layers).rev().map(move |layers| Spatial { layers, ..spatial })
-        });
-        (self.count, self.incumbent, self.tx_antennas) = (0, 0, tx_antennas);
-        let layered = Spatial::fullest(Vblast, tx_antennas, self.rx_antennas, self.users)
-            .filter(|it| it.layers > 1 && self.may_layer && chooses_layers && self.scheme.is_none());
-        let forms = spatials.map(|spatial| (spatial, false)).chain(layered.map(|spatial| (spatial, true)));
-        for (candidate, (spatial, is_layered)) in self.candidates.iter_mut().zip(forms) {
-            (candidate.loading.spatial, candidate.loading.is_layered) = (spatial, is_layered);
-            candidate.loading.lag_tones = if spatial.rules().joint.is_some() { self.wsfc_lag_tones } else { 0 };
-            (candidate.made_at_sample, candidate.doubt, candidate.record) = Default::default();
-            self.count += 1;
+        for &scheme in schemes {
+            let Some(spatial) = self.fullest(scheme) else { continue };
+            let fewest = if chooses_layers && scheme == Vblast { 1 } else { spatial.layers };
+            (fewest..=spatial.layers).rev().for_each(|layers| self.enter(Spatial { layers, ..spatial }, false));
+            if fewest < spatial.layers && self.may_layer && given.is_none() {
+                self.enter(spatial, true);
+            }
         }
+    }
+
+    fn enter(&mut self, spatial: Spatial, is_layered: bool) {
+        let Candidate { loading, made_at_sample, doubt, record } = &mut self.candidates[self.count];
+        (loading.spatial, loading.is_layered, self.count) = (spatial, is_layered, self.count + 1);
+        loading.lag_tones = if spatial.rules().joint.is_some() { self.mimo.wsfc_lag_tones } else { 0 };
+        (*made_at_sample, *doubt, *record) = Default::default();
     }
 
     /// Whether `rival` is due a new loading on this `frame`. Those far behind are tried less often, to save time.
     pub fn is_due(&self, rival: usize, frame: u64) -> bool {
         let record = self.candidates[rival].record;
-        let frames = if record.comparisons < 0.5 * SHORT_FRAMES {
-            1.0
-        } else {
-            3.0 + (1.0 - record.standing()) * FRAMES_PER_SHORTFALL
-        };
-        let period = frames.max(1.0) as u64;
-        (frame + 5 * rival as u64).is_multiple_of(period)
+        let period = (3.0 + (1.0 - record.standing()) * FRAMES_PER_SHORTFALL).max(1.0) as u64;
+        record.comparisons < 0.5 * SHORT_FRAMES || (frame + 5 * rival as u64).is_multiple_of(period)
     }
 
     /// Notes what `rival` and the incumbent are worth on one channel, and says whether the rival takes over.

@@ -36,14 +36,14 @@ pub struct SinrPredictor {
 impl SinrPredictor {
     pub fn new(design: Design) -> Self {
         let spread = Spread::new(design.phy.profile.data_tones(), design.phy.profile.fft_size());
+        let energies = |shaping: Shaping| std::array::from_fn(|bits| shaping.grid_energy(bits as u8).max(1.0) as f32);
         let lanes = spread.lanes();
         Self {
             isa: design.phy.isa,
             lanes,
             mimo: design.mimo.clone(),
             code: design.link.code,
-            grid_energies: Shaping::ALL
-                .map(|shaping| std::array::from_fn(|bits| shaping.grid_energy(bits as u8).max(1.0) as f32)),
+            grid_energies: Shaping::ALL.map(energies),
             spread,
             spatial: Spatial::spread(1),
             is_layered: false,

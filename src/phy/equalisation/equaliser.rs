@@ -97,9 +97,9 @@ impl Equaliser {
         if mapping.is_spread_in_time() {
             self.spread_llrs.resize(self.spread_llrs.len().max(codewords * stride_bits + SLACK_BYTES), 0);
             std::mem::swap(&mut out.llrs, &mut self.spread_llrs);
-            for (coded, sent) in mapping.time_interleaver(section.symbols.len()) {
-                out.llrs[coded].copy_from_slice(&self.spread_llrs[sent]);
-            }
+            mapping.interleave_in_time(section.symbols.len(), |coded, sent| {
+                out.llrs[coded].copy_from_slice(&self.spread_llrs[sent])
+            });
         }
     }
 

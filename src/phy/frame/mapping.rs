@@ -179,24 +179,26 @@ impl Mapping {
         self.loading.spreads_in_time && self.spatial().rules().joint.is_none()
     }
 
-    /// The time interleaver: where each block's bits lie among the coded bits of a section, and where they are sent.
+    /// The time interleaver: tells `copy` where each block's bits lie among the coded bits of a section, and where they are sent.
     /// Each block is delayed, cyclically, by its share of the section.
-    pub fn time_interleaver(&self, symbols: usize) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
+    pub fn interleave_in_time(&self, symbols: usize, mut copy: impl FnMut(Range<usize>, Range<usize>)) {
         let (slots, layers) = (self.stride.0, self.spatial().layers);
         let (strides, repeats) = (symbols / slots, self.spatial().block_code().map_or(1, |code| code.symbols));
-        let streams = Class::ALL.into_iter().zip(self.streams(symbols)).filter(|(_, stream)| !stream.is_empty());
-        streams.flat_map(move |(class, stream)| {
+        for (class, stream) in
+            Class::ALL.into_iter().zip(self.streams(symbols)).filter(|(_, stream)| !stream.is_empty())
+        {
             let (mut end, stride_bits) = (stream.start, self.stream_bits[class as usize]);
-            self.blocks.iter().enumerate().flat_map(move |(index, block)| {
+            for (index, block) in self.blocks.iter().enumerate() {
                 let (start, delay) = (end, index * strides / self.blocks.len());
                 let bits = |layer: usize| {
                     if self.loading.is_shaped { block.planes[layer].bits(class) } else { block.runs[layer].bits }
                 };
                 end += repeats * (0..layers).map(bits).sum::<usize>();
-                let within = move |stride: usize| stride * stride_bits + start..stride * stride_bits + end;
-                (0..strides).map(move |stride| (within(stride), within((stride + delay) % strides)))
-            })
-        })
+                let within = |stride: usize| stride * stride_bits + start..stride * stride_bits + end;
+                (0..strides - delay).for_each(|stride| copy(within(stride), within(stride + delay)));
+                (0..delay).for_each(|sent| copy(within(strides - delay + sent), within(sent)));
+            }
+        }
     }
 
     /// Where each stream lies among the bits of a section. With the gaps between them, they fit the section's slack.

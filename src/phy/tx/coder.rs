@@ -80,9 +80,8 @@ impl Coder {
         mapper::undo_interleaver(mapping, self.symbols, &mut self.coded, &mut self.scratch);
         if mapping.is_spread_in_time() {
             self.scratch.resize(self.coded.len(), 0);
-            for (coded, sent) in mapping.time_interleaver(self.symbols) {
-                self.scratch[sent].copy_from_slice(&self.coded[coded]);
-            }
+            mapping
+                .interleave_in_time(self.symbols, |coded, sent| self.scratch[sent].copy_from_slice(&self.coded[coded]));
             std::mem::swap(&mut self.coded, &mut self.scratch);
         }
     }
