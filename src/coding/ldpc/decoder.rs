@@ -1,5 +1,7 @@
 //! Layered belief propagation in 8 bits. The rows of a layer are the lanes of vectors.
 
+use std::sync::LazyLock;
+
 use super::check_node::VariableToCheck;
 use super::columns::{Columns, MAX_STRIPS, STRIP_ROWS, StoredStrip, View};
 use super::early_termination::{EarlyTermination, Patience};
@@ -20,7 +22,7 @@ const MOST_MENDED_CHECKS: u32 = 3;
 pub struct Decoder {
     isa: Isa,
     /// One for each code.
-    schedules: Vec<Vec<Stage>>,
+    schedules: &'static [Vec<Stage>],
     extended: Box<Extended>,
     state: Box<State>,
 }
@@ -45,9 +47,10 @@ struct State {
 
 impl Decoder {
     pub fn new(isa: Isa) -> Self {
+        static SCHEDULES: LazyLock<Vec<Vec<Stage>>> = LazyLock::new(|| Lifted::all().map(stages).collect());
         let messages = vec![StoredStrip::ZERO; (MAX_BLOCKS + MAX_EXTENSION_BLOCKS) * MAX_STRIPS];
         let state = Box::new(State { decoded: [0; _], posteriors: Columns::new(), messages });
-        Self { isa, schedules: Lifted::all().map(stages).collect(), extended: Box::default(), state }
+        Self { isa, schedules: &SCHEDULES, extended: Box::default(), state }
     }
 
     /// `llrs` are those of the codeword, and then of any whole further columns.

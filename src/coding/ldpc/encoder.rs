@@ -1,5 +1,7 @@
 //! Systematic encoding, by back-substitution.
 
+use std::sync::LazyLock;
+
 use arrayvec::ArrayVec;
 
 use super::columns::{Columns, MAX_STRIPS, STRIP_ROWS, StoredStrip, View};
@@ -10,7 +12,7 @@ use crate::coding::bits;
 pub struct Encoder {
     isa: Isa,
     /// One for each code.
-    plans: Vec<Plan>,
+    plans: &'static [Plan],
     state: Box<State>,
 }
 
@@ -30,8 +32,9 @@ struct State {
 
 impl Encoder {
     pub fn new(isa: Isa) -> Self {
+        static PLANS: LazyLock<Vec<Plan>> = LazyLock::new(|| Lifted::all().map(Plan::new).collect());
         let state = State { columns: Columns::new(), sums: [[StoredStrip::ZERO; _]; _] };
-        Self { isa, plans: Lifted::all().map(Plan::new).collect(), state: Box::new(state) }
+        Self { isa, plans: &PLANS, state: Box::new(state) }
     }
 
     /// Writes the bits of `message`, then the parity bits.

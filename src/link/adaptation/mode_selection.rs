@@ -10,7 +10,7 @@ use crate::mimo::{self, Order, Scheme, Spatial};
 
 /// Enough for any antennas: SVD, two block codes, V-BLAST with up to four layers, and the same layered.
 const MOST_CANDIDATES: usize = 8;
-/// A rival must carry this much more to take over, which is the scatter of a comparison between equals.
+/// A rival must carry this much more to take over, which was tuned to keep equals from trading places.
 const WINNING_RATIO: f32 = 1.015;
 /// A rival is tried on every third frame, and less often by this times the share that it is behind. Each try costs 3% of a frame's time.
 const FRAMES_PER_SHORTFALL: f32 = 32.0;

@@ -11,7 +11,7 @@ use crate::loading::Loading;
 pub const COST_OF_A_ROUND: f32 = 0.06;
 /// The air that a bit of information takes as redundancy, which is not shaped, over what it takes in a first try. Tuned on `field`.
 const PRICE_OF_REDUNDANCY: f32 = 1.3;
-/// A lone packet may have a codeword of one unit, which was measured to need this much more.
+/// A lone packet may have a codeword of one unit, whose waterfall lies about this much higher.
 const SHORT_CODEWORD_DB: f32 = 1.0;
 
 /// What a planned slack is up against.

@@ -15,7 +15,7 @@ use crate::phy::Estimator;
 const FIRST_DEVIATION: f32 = 0.25;
 /// The measured slack of a frame itself scatters by this much, which widens the steepest waterfall.
 const LEAST_WATERFALL_DB: f32 = 0.15;
-/// The integrator's step, in units, for a frame that was lost against all odds. Tuned in `loopback`, to settle within a second.
+/// The integrator's step, in units, for a frame that was lost against all odds. Tuned in `loopback`.
 const STEP: f32 = 0.6;
 /// While recent frames lose twice what a target plans for, it rises this much faster, up to a step of so many decibels. Tuned on clipping radios.
 const HASTE: (f32, f32) = (5.0, 1.5);
@@ -157,14 +157,16 @@ impl OuterLoop {
         let holds_target = self.target_deviations.is_some() && *frames_until_retry == 0;
         // Some losses are not cured by margin. So with no target, margin leaks away until it costs about what the excess losses do.
         let cost_of_loss = 1.0 - risk.harq_share * (1.0 - 2.0 * COST_OF_A_ROUND);
-        let leak = if holds_target { 0.0 } else { 0.5 * *offset_db * risk.cost_per_db / cost_of_loss };
-        let (planned, (haste, most_step_db)) = (risk.loss(slack_db), HASTE);
+        // With one, the aim moves to the target itself as the margin nears its limit, so that a target which is met is not given up.
+        let (planned, (haste, most_step_db), most_db) =
+            (risk.loss(slack_db), HASTE, MOST_OFFSET_DB * unit_db(spread_db).sqrt());
+        let leak = *offset_db * if holds_target { planned / most_db } else { 0.5 * risk.cost_per_db / cost_of_loss };
         let haste = if holds_target && lost > planned && *recent_excess > planned { haste } else { 1.0 };
         *offset_db += (haste * STEP * unit_db(spread_db) * (lost - planned - leak)).clamp(-most_step_db, most_step_db);
         follow(recent_excess, lost - planned, 2.0 * SHORT_FRAMES);
         *frames_until_retry = frames_until_retry.saturating_sub(1);
-        if holds_target && *offset_db > MOST_OFFSET_DB * unit_db(spread_db).sqrt() {
-            (*offset_db, *frames_until_retry) = (0.0, 4 * LONG_FRAMES as u32);
+        if holds_target && *offset_db > most_db {
+            *frames_until_retry = 4 * LONG_FRAMES as u32;
         }
     }
 

@@ -24,6 +24,7 @@ pub struct SinrPredictor {
     spread: Spread,
     spatial: Spatial,
     is_layered: bool,
+    pub first_layer_margin_db: f32,
     precoder: Vec<Matrices>,
     port_gram: Vec<Matrices>,
     self_noise: f32,
@@ -47,6 +48,7 @@ impl SinrPredictor {
             spread,
             spatial: Spatial::spread(1),
             is_layered: false,
+            first_layer_margin_db: FIRST_LAYER_MARGIN_DB,
             precoder: vec![Matrices::default(); lanes.blocks],
             port_gram: vec![Matrices::default(); lanes.blocks],
             self_noise: 0.0,
@@ -115,7 +117,7 @@ impl SinrPredictor {
         detection.cancelling.trust = detection.cancelling.trust.or(trust);
         if self.is_layered {
             (detection.cancelling.order, detection.cancelling.trust) = (Order::Natural, Some(1.0));
-            margin_per_layer = 10f32.powf(0.1 * FIRST_LAYER_MARGIN_DB / (self.spatial.layers - 1) as f32);
+            margin_per_layer = 10f32.powf(0.1 * self.first_layer_margin_db / (self.spatial.layers - 1) as f32);
         }
         detection.predict(self.isa, &self.port_gram, &self.loads, margin_per_layer, &mut self.snr_blocks);
         self.snrs.resize(self.lanes.tones * self.spatial.layers, 0.0);

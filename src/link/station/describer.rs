@@ -13,7 +13,8 @@ pub struct Describer {
 
 impl Describer {
     pub fn new(design: Design) -> Self {
-        let predictor = SinrPredictor::new(design);
+        let mut predictor = SinrPredictor::new(design);
+        predictor.first_layer_margin_db = 0.0;
         Self { forecast: Forecast::new(predictor.lanes.blocks, design.phy.rx_antennas), predictor }
     }
 

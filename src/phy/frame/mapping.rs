@@ -62,18 +62,22 @@ impl RobustMappings {
 impl Mapping {
     /// The mapping of [`Loading::robust`].
     pub fn robust(grid: &Grid, tx_antennas: usize, bits: u8) -> Self {
-        let lanes = grid.lanes;
-        let mut mapping = Self {
-            loading: Loading::robust(lanes.tones, tx_antennas, Code::Conv, bits),
-            lanes,
-            blocks: vec![BlockMapping::default(); lanes.blocks],
-            precoder: vec![Matrices::default(); lanes.blocks],
+        let mut mapping = Self::unset(grid);
+        mapping.set(grid, &Loading::robust(grid.lanes.tones, tx_antennas, Code::Conv, bits));
+        mapping
+    }
+
+    /// It is of no use until it is set, and only then does the system give it memory.
+    pub fn unset(grid: &Grid) -> Self {
+        Self {
+            loading: Loading::robust(grid.lanes.tones, 1, Code::Conv, 0),
+            lanes: grid.lanes,
+            blocks: Vec::with_capacity(grid.lanes.blocks),
+            precoder: Vec::with_capacity(grid.lanes.blocks),
             stride: (1, 1),
             stream_bits: [0; _],
             layer: None,
-        };
-        mapping.rebuild(grid);
-        mapping
+        }
     }
 
     pub fn spatial(&self) -> Spatial {
@@ -126,6 +130,8 @@ impl Mapping {
     fn rebuild(&mut self, grid: &Grid) {
         let (loading, lanes, spatial) = (&self.loading, self.lanes, self.loading.spatial);
         let layers = self.layers();
+        self.blocks.resize_with(lanes.blocks, BlockMapping::default);
+        self.precoder.resize(lanes.blocks, Matrices::default());
         let parts = loading.parts().into_iter().enumerate().filter(|(part, _)| layers.contains(part));
         self.stream_bits = parts.fold([0; _], |sums, (_, bits)| std::array::from_fn(|class| sums[class] + bits[class]));
         self.stride = (loading.stride().0, self.stream_bits.iter().sum());

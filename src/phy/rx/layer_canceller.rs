@@ -25,7 +25,7 @@ pub struct LayerCanceller {
 impl LayerCanceller {
     pub fn new(settings: &Settings, grid: &Grid) -> Self {
         Self {
-            mapping: Mapping::robust(grid, settings.tx_antennas, 2),
+            mapping: Mapping::unset(grid),
             coder: Coder::new(settings),
             sent: vec![Complexes::default(); grid.lanes.blocks * MAX_ANTENNAS],
         }

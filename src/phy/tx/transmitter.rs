@@ -54,9 +54,7 @@ impl Transmitter {
             message: Vec::with_capacity(settings.usual_coded_bits() / 8),
             message_symbols: 0,
             block: None,
-            layers: (0..settings.tx_antennas)
-                .map(|_| Mapping::robust(&modulator.grid, settings.tx_antennas, 2))
-                .collect(),
+            layers: (0..settings.tx_antennas).map(|_| Mapping::unset(&modulator.grid)).collect(),
             coders: (0..settings.tx_antennas).map(|_| Coder::new(settings)).collect(),
             sections: Sections {
                 body: None,
