@@ -75,7 +75,7 @@ impl Framer {
         let fitting = Loading::TRAINING_SPACINGS.into_iter().rfind(|&spacing| spacing <= most_symbols);
         let is_needed =
             |spacing: &usize| Some(spacing) != Loading::TRAINING_SPACINGS.last() && setup.far_end != FarEnd::OutOfReach;
-        let first_training_spacing = fitting.filter(|spacing| *spacing >= 2).filter(is_needed).unwrap_or(0);
+        let first_training_spacing = fitting.filter(is_needed).unwrap_or(0);
         let mut framer = Self {
             transmitter: Transmitter::new(phy),
             window: SendWindow::new(source),

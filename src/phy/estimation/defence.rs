@@ -210,7 +210,7 @@ impl Defender {
             // A codeword that is to be repeated if hit should be short in time.
             channel.spreads_in_time = self.defence != Defence::Repeat;
         }
-        channel.interference.is_band_shared = self.burst_share > SHARED_BAND;
+        channel.interference.is_band_shared = self.vigilance() == Vigilance::Shared;
         if self.pauses.share().is_some() && self.defence != Defence::Null && channel.interference.steady_db > 0.0 {
             channel.interference.is_payload_hit = true;
         } else if uncovered > 0.0 {

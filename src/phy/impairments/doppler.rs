@@ -5,7 +5,7 @@
 
 use std::f32::consts::TAU;
 
-use super::tone_filter::ToneFilter;
+use super::tone_filter::{ToneFilter, times_j};
 use crate::base::lanes::{Complex, Complexes, Matrices, Real};
 use crate::base::simd::*;
 use crate::base::{Complex32, MAX_ANTENNAS};
@@ -85,7 +85,7 @@ impl DopplerCanceller {
                         for ((after, before), &sent) in after.iter().zip(before).zip(&sent[..tx]) {
                             sum = sum.add_product(after.load(simd) - std::mem::replace(before, *after).load(simd), sent);
                         }
-                        change.store(Complex { re: -sum.im, im: sum.re });
+                        change.store(times_j(sum));
                     }
                 }
                 self.filter.load(simd, &self.changes);

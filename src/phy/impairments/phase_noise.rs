@@ -6,7 +6,7 @@
 
 use std::f32::consts::PI;
 
-use super::tone_filter::ToneFilter;
+use super::tone_filter::{ToneFilter, times_j};
 use crate::base::lanes::{Complex, Complexes, LANES};
 use crate::base::simd::*;
 use crate::base::{Complex32, MAX_ANTENNAS};
@@ -128,9 +128,4 @@ impl IciCanceller {
         }
         wander
     }
-}
-
-#[inline(always)]
-fn times_j<S: Simd>(value: Complex<S>) -> Complex<S> {
-    Complex { re: -value.im, im: value.re }
 }

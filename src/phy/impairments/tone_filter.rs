@@ -67,3 +67,8 @@ impl ToneFilter {
 fn tones_from<S: Simd>(simd: S, row: &[Complex32], first: usize) -> Complex<S> {
     Complex::from_samples(simd, row[first..].first_chunk().expect("the row is padded"))
 }
+
+#[inline(always)]
+pub fn times_j<S: Simd>(value: Complex<S>) -> Complex<S> {
+    Complex { re: -value.im, im: value.re }
+}
