@@ -66,6 +66,11 @@ impl TransportBlock {
         start..end
     }
 
+    /// The coded bits of that part.
+    pub fn part_bits(&self, index: usize) -> usize {
+        self.parts().nth(index).map_or(0, |part| part.block.coded_bits())
+    }
+
     fn message_bytes(&self) -> usize {
         self.part_bytes(MAX_ANTENNAS).end
     }

@@ -17,16 +17,15 @@ impl Coding {
     /// Two bits name only four rates, so this is sent as the first rate of a fourth code.
     const FIFTH_RATE: Self = Self { code: Code::Ldpc, rate: CodeRate::SevenEighths };
 
-    pub fn write(self, out: &mut BitWriter) {
-        let (code, rate) = if self == Self::FIFTH_RATE { (3, 0) } else { (self.code as u64, self.rate as u64) };
-        out.put(code, 2);
-        out.put(rate, 2);
+    /// Two bits of code, and then two of rate.
+    pub fn field(self) -> u8 {
+        if self == Self::FIFTH_RATE { 3 } else { self.code as u8 | (self.rate as u8) << 2 }
     }
 
-    pub fn read(input: &mut BitReader) -> Option<Self> {
-        match (input.take::<usize>(2)?, input.take::<usize>(2)?) {
+    pub fn of_field(field: u8) -> Option<Self> {
+        match (usize::from(field % 4), usize::from(field / 4)) {
             (3, 0) => Some(Self::FIFTH_RATE),
-            (code, rate) => Some(Self { code: *Code::VARIANTS.get(code)?, rate: CodeRate::VARIANTS[rate] }),
+            (code, rate) => Some(Self { code: *Code::VARIANTS.get(code)?, rate: *CodeRate::VARIANTS.get(rate)? }),
         }
     }
 }
@@ -56,7 +55,7 @@ impl Loading {
     pub(super) fn write_as_version_2(&self, base: Option<&Self>, out: &mut BitWriter) {
         out.put(self.spatial.scheme.map_or(0, |scheme| scheme as u64 + 1), 3);
         out.put(self.spatial.layers as u64 - 1, 2);
-        self.coding.write(out);
+        out.put(self.coding.field().into(), 4);
         out.put(self.frame_symbols as u64 - 1, 10);
         out.put(u64::from(self.step_half_db) - 1, 2);
         for value in [self.group_tones - 1, self.backoff_half_db.into(), self.lag_tones, self.beams.group_tones - 1] {
@@ -92,7 +91,7 @@ impl Loading {
             None => None,
         };
         self.spatial.layers = input.take::<usize>(2)? + 1;
-        self.coding = Coding::read(input)?;
+        self.coding = Coding::of_field(input.take(4)?)?;
         self.frame_symbols = input.take::<usize>(10)? + 1;
         self.step_half_db = input.take::<u8>(2)? + 1;
         self.group_tones = usize::from(u16::try_from(input.small()?).ok()?) + 1;

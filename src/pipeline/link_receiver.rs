@@ -202,7 +202,8 @@ impl LinkReceiver {
         snapshot.cpu_margin_db = rate_control.map(|control| control.throttle.margin_db().into());
         snapshot.feedback_age_s = rate_control.and_then(|control| control.feedback_age_s()).map(f64::from);
         let loading = last_header.and_then(|header| feedback.loading_of(&header));
-        snapshot.coding = last_header.zip(loading).map(|(header, _)| header.coding);
+        snapshot.coding =
+            last_header.zip(loading).map(|(header, it)| if header.is_lone { it.coding } else { header.coding });
         (snapshot.scheme, snapshot.layers, snapshot.bits_per_symbol) =
             loading.map_or((None, 0, 0.0), |it| (it.spatial.scheme, it.spatial.layers, it.bits_per_symbol()));
     }

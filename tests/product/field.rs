@@ -40,6 +40,14 @@ fn goodput_holds_up_when_a_station_walks_cycles_or_drives() {
 }
 
 #[test]
+fn a_link_that_starts_in_fast_fading_has_training_enough_from_the_first() {
+    let keys = "--set phy.sample_rate=250e3 --set channel.snr_db=20 --set channel.doppler_hz=80";
+    let run = |seed| Folder::new().run(&format!("field --fast --json --seconds 1.5 --seed {seed} {keys}")).succeeds();
+    let goodput = (1..=6).map(|seed| run(seed).figure("goodput_bits_per_sample")).sum::<f64>() / 6.0;
+    assert!(goodput > 0.85, "{goodput}");
+}
+
+#[test]
 fn dopplers_own_ici_is_cancelled() {
     // At 8% of the tone spacing, Jakes's spectrum leaks (π · 0.082)² / 6 of the power, which leaves an SNR under 19.6 dB.
     let keys = "--set channel.snr_db=32 --set channel.doppler_hz=320 --set phy.tx=1 --set phy.rx=1";

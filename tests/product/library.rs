@@ -9,6 +9,32 @@ fn config(keys: &str) -> Config {
 }
 
 #[test]
+fn lone_packets_to_a_walking_station_arrive_at_the_first_try() {
+    let config = config("phy.sample_rate=2e6 channel.doppler_hz=10");
+    let mut ends = [("a", 1), ("b", 2)].map(|(role, seed)| {
+        (Station::new(&config.with("link.role", role).unwrap(), seed).unwrap(), Channel::new(&config, seed).unwrap())
+    });
+    // A step is half a millisecond. From the first second on, a ping's worth is written every 37 ms.
+    let (mut written_in, mut delays) = (std::collections::VecDeque::new(), Vec::new());
+    for step in 0..22_000 {
+        if step >= 2000 && step % 74 == 0 {
+            ends[0].0.write(&[1; 90]).unwrap();
+            written_in.push_back(step);
+        }
+        for from in 0..2 {
+            while let Some(burst) = ends[from].0.transmit().unwrap() {
+                ends[from].1.send(burst.start_sample, &burst.antennas).unwrap();
+            }
+            let block = ends[from].1.advance(1000).unwrap();
+            ends[1 - from].0.receive(block.start_sample, &block.antennas).unwrap();
+        }
+        delays.extend(written_in.drain(..ends[1].0.read().len() / 90).map(|written| step - written));
+    }
+    // The lead is four steps, a frame takes three, and another frame may be in the way. A further try would take fourteen more.
+    assert!(delays.len() > 260 && delays.iter().all(|&steps| steps <= 10), "{delays:?}");
+}
+
+#[test]
 fn two_stations_carry_a_stream_each_way_though_their_clocks_differ() {
     let sent = [random_bytes(100_000, 1), random_bytes(7, 2)];
     let mut ends = [("a", 30), ("b", -30)].map(|(role, ppm)| {

@@ -222,6 +222,37 @@ fn symbols_that_a_burst_hit_are_erased_with_one_antenna_and_nulled_with_two() {
 }
 
 #[test]
+fn narrow_bursts_on_a_pilot_are_taken_neither_for_a_step_nor_for_motion() {
+    let mut air = Air::new(Loading { spreads_in_time: true, ..even_loading(1, 1, 4) }, 16, 150, 1).room(25.0);
+    // FSK as loud as the whole signal, on about a twentieth of the band.
+    let (amplitude, mut turns, mut deviation) = (air.settings.transmit_power().sqrt() as f32, 0.0, 0.0);
+    let hopper = Vec::from_iter((0..air.samples.len()).map(|time| {
+        deviation = if time % 24 > 0 { deviation } else { [-0.01, 0.01][air.random.random_range(0..2)] };
+        turns += 48.0 / 256.0 + deviation;
+        turn(turns) * amplitude * f32::from(time % 7000 > 5400)
+    }));
+    let received = air.map(|_, time, sample| sample + hopper[time]).receive();
+    // One burst covers a preamble and its header.
+    assert_eq!(received.whole_payloads, 15);
+    let fading = received.stages.measured.channel.fading;
+    assert!(fading.drift() * 40_000_f32.powi(2) < 0.01, "{fading:?}");
+}
+
+#[test]
+fn bursts_on_every_training_and_the_preamble_are_not_taken_for_the_noise_or_the_level() {
+    let air = || Air::new(Loading { spreads_in_time: true, ..even_loading(1, 1, 2) }, 3, 40, 1).room(30.0);
+    let (clear, layout) = (air().all_arrives(), air().layout);
+    let [opening, closing] = [0..1, layout.payload().end..layout.symbols()].map(|symbols| air().samples_of(symbols));
+    let hit = air().burst(-10.0, opening).burst(5.0, air().samples_of(20..23)).burst(-10.0, closing).all_arrives();
+    assert!((hit.snr_db() - clear.snr_db()).abs() < 2.0, "{} for {}", hit.snr_db(), clear.snr_db());
+
+    let air = || Air::new(even_loading(2, 1, 2), 3, 40, 1).room(30.0);
+    let hit = air().burst(10.0, 0..320).burst(10.0, air().samples_of(20..28));
+    let [clear, hit] = [air(), hit].map(|air| air.all_arrives().stages.measured.channel.level_dbfs());
+    assert!((hit - clear).abs() < 1.5, "{hit} for {clear}");
+}
+
+#[test]
 fn gain_steps_inside_a_frame_are_undone_on_each_antenna() {
     let air = Air::new(Loading { spreads_in_time: true, ..even_loading(2, 2, 8) }, 3, 100, 1).room(30.0);
     let gain = |antenna: usize, time: usize| {

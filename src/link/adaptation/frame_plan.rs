@@ -20,6 +20,8 @@ pub struct Conditions {
     pub snr: f32,
     /// That of the last frame.
     pub layout: Layout,
+    /// The widest spacing of training that may be chosen, or 0 for any.
+    pub most_spacing: usize,
     pub age_samples: Option<f32>,
     /// The shares of the rate that stale feedback costs: in proportion to the power that is unforeseen, and to its root.
     pub staleness: (f32, f32),
@@ -91,10 +93,11 @@ impl FramePlanner {
 
     /// The best training for so many payload `symbols` of a block code with so many `slots`.
     pub fn training(&self, conditions: Conditions, symbols: usize, slots: usize) -> Training {
-        let Conditions { fading, snr, layout, .. } = conditions;
+        let Conditions { fading, snr, layout, most_spacing, .. } = conditions;
         let (body, mut best) = (symbols + layout.control_symbols, Training::default());
-        let is_useful = |spacing: &usize| *spacing < 2 * body && spacing.is_multiple_of(slots);
-        for spacing in [0].into_iter().chain(Loading::TRAINING_SPACINGS[1..].iter().copied().rev().filter(is_useful)) {
+        let is_close = |spacing: usize| most_spacing == 0 || (1..=most_spacing.max(slots)).contains(&spacing);
+        let is_useful = |&spacing: &usize| spacing < 2 * body && spacing.is_multiple_of(slots) && is_close(spacing);
+        for spacing in [0].into_iter().chain(Loading::TRAINING_SPACINGS[1..].iter().copied().rev()).filter(is_useful) {
             let segments = Layout::segments_of(body, spacing);
             let payload_share =
                 symbols as f32 / (symbols as f32 + self.overhead_symbols + ((segments - 1) * layout.ports) as f32);

@@ -137,12 +137,8 @@ impl RateControl {
         f64::from(self.learnt.fading.rad_per_sample * self.sample_rate_hz) / std::f64::consts::TAU
     }
 
-    fn own_margin_db(&self) -> f32 {
-        self.learnt.choice.map_or(0.0, |choice| choice.margin_db)
-    }
-
     pub fn margin_db(&self) -> f64 {
-        (self.own_margin_db() + self.throttle.margin_db()).into()
+        (self.learnt.choice.map_or(0.0, |choice| choice.margin_db) + self.throttle.margin_db()).into()
     }
 
     /// How far the slack may fall under what was foreseen, in all but a few frames.
@@ -196,8 +192,9 @@ impl RateControl {
         }
         let slack_db = self.loader.slack_in_frame(loading, arrival.layout, channel, &mut self.outlook.draw);
         let is_usual = self.outer_loop.learn_slack(plan, slack_db);
-        // No margin is worth its cost against a burst, or a sudden change of the channel.
-        if let Some(lost) = lost.filter(|_| is_usual && !channel.interference.is_payload_hit) {
+        // No margin is worth its cost against a sudden change of the channel, or a burst that is not spread over all codewords.
+        let is_curable = is_usual && (channel.spreads_in_time || !channel.interference.is_payload_hit);
+        if let Some(lost) = lost.filter(|_| is_curable) {
             self.outer_loop.learn_losses(plan, lost);
         }
     }
@@ -219,7 +216,9 @@ impl RateControl {
         let (Learnt { fading, age_samples, heard_at_sample, .. }, layout) = (self.learnt, arrival.layout);
         let snr = (self.predictor.usual_strength / channel.rx_antennas as f32).max(f32::MIN_POSITIVE);
         let staleness = self.learnt.choice.map_or((0.0, 0.0), |choice| self.outer_loop.staleness(choice.plan.risk));
-        let conditions = Conditions { fading, snr, layout, age_samples, staleness };
+        // The first frames show Doppler poorly, and too little training loses the reports that would mend it. So loading 0's is kept.
+        let most_spacing = if arrival.header.loading == 0 { arrival.header.training_spacing } else { 0 };
+        let conditions = Conditions { fading, snr, layout, most_spacing, age_samples, staleness };
         let (frame_symbols, training) = self.planner.choose(conditions);
         let frame_samples = (frame_symbols as f32 + self.planner.overhead_symbols) * layout.symbol_samples() as f32;
         let horizon_samples = age_samples.unwrap_or(self.first_age_frames * frame_samples);
@@ -228,7 +227,8 @@ impl RateControl {
         let strengths = self.loader.predictor.port_strengths(&self.outlook.mean, channel.tx_antennas);
         self.learnt.port_rotation = step_down::port_rotation(strengths, self.learnt.port_rotation);
         let is_free = self.loader.is_adaptive() && self.fixed_margin_db.is_none();
-        let spare_db = to_db(self.predictor.usual_strength.into()) as f32 - self.own_margin_db();
+        let own_margin_db = self.learnt.choice.map_or(0.0, |choice| choice.margin_db);
+        let spare_db = to_db(self.predictor.usual_strength.into()) as f32 - own_margin_db;
         self.throttle.follow(horizon_samples / self.sample_rate_hz, is_free.then_some(spare_db));
         // Even a hard limiter leaves more signal than distortion, so a link under the noise gains nothing by backing off.
         let may_try = age_samples.is_some() && (channel.snr > 1.0 || self.drive.backoff_db > 0);

@@ -4,6 +4,7 @@
 //! again, while HARQ sends only what it lacks, which makes it worth aiming at the mean channel and not at its worst fade.
 
 use super::memory::RARE_DEVIATIONS;
+use crate::link::harq::Mending;
 use crate::loading::Loading;
 
 /// What a failure costs HARQ besides the information that it lacks, as a share of the codeword: half a column of rounding,
@@ -22,8 +23,7 @@ pub struct Risk {
     pub deviation_db: f32,
     /// The share of its rate that the loading would give up for one more decibel.
     pub cost_per_db: f32,
-    /// The share of failures that HARQ mends.
-    pub harq_share: f32,
+    pub harq: Mending,
 }
 
 /// The upper tail of the standard normal distribution.
@@ -55,8 +55,8 @@ impl Risk {
         // Redundancy fares as badly as the first try, so what is needed grows exponentially with the decibels that it lacks.
         let spread = self.cost_per_db * self.deviation_db;
         let lacking = (spread * (0.5 * spread - deviations)).exp() * tail(deviations - spread) - loss;
-        let redundancy = COST_OF_A_ROUND * loss + PRICE_OF_REDUNDANCY * lacking;
-        (1.0 - (1.0 - self.harq_share) * loss) / (1.0 + self.harq_share * redundancy)
+        let redundancy = (COST_OF_A_ROUND + self.harq.cost_of_waiting) * loss + PRICE_OF_REDUNDANCY * lacking;
+        (1.0 - (1.0 - self.harq.share) * loss) / (1.0 + self.harq.share * redundancy)
     }
 
     /// The margin with the most goodput, from one deviation under the middle to four over it.

@@ -7,6 +7,7 @@
 use super::memory::{LONG_FRAMES, RARE_DEVIATIONS, SHORT_FRAMES, follow};
 use super::objective::{self, COST_OF_A_ROUND, Risk};
 use crate::coding::{Code, CodeRate, Coding};
+use crate::link::harq::Mending;
 use crate::link::settings::Design;
 use crate::loading::{Loading, Threshold};
 use crate::phy::Estimator;
@@ -45,8 +46,7 @@ pub struct OuterLoop {
     waterfall_db: f32,
     threshold_db: f32,
     first_offset_db: f32,
-    /// The share of failures that HARQ has lately mended.
-    pub harq_share: f32,
+    pub harq: Mending,
     learnt: Learnt,
 }
 
@@ -88,7 +88,7 @@ impl OuterLoop {
             threshold_db: deviations * waterfall_db,
             first_offset_db: joint.map_or(0.0, |joint| joint.first_margin_db)
                 + f32::from(design.phy.estimator == Estimator::Ls) * LS_OFFSET_DB,
-            harq_share: 0.0,
+            harq: Mending::default(),
             learnt: UNLEARNT,
         }
     }
@@ -109,7 +109,7 @@ impl OuterLoop {
             deviation_db: (doubt * in_db(variance.sqrt())).hypot(self.waterfall_db),
             cost_per_db: objective::cost_per_db(last),
             // One who gives a target minds a failure even if it is mended.
-            harq_share: if self.target_deviations.is_some() { 0.0 } else { self.harq_share },
+            harq: if self.target_deviations.is_some() { Mending::default() } else { self.harq },
         }
     }
 
@@ -135,7 +135,7 @@ impl OuterLoop {
 
     /// The shares of its rate that a loading with this `risk` would give up for stale feedback: to its beams and bits, and to its margin.
     pub fn staleness(&self, risk: Risk) -> (f32, f32) {
-        let deviations = self.target_deviations.unwrap_or(1.0 - self.harq_share);
+        let deviations = self.target_deviations.unwrap_or(1.0 - self.harq.share);
         (risk.cost_per_db * STALE_DB.0, risk.cost_per_db * STALE_DB.1 * deviations)
     }
 
@@ -156,7 +156,7 @@ impl OuterLoop {
         let Learnt { offset_db, recent_excess, frames_until_retry, .. } = &mut self.learnt;
         let holds_target = self.target_deviations.is_some() && *frames_until_retry == 0;
         // Some losses are not cured by margin. So with no target, margin leaks away until it costs about what the excess losses do.
-        let cost_of_loss = 1.0 - risk.harq_share * (1.0 - 2.0 * COST_OF_A_ROUND);
+        let cost_of_loss = 1.0 - risk.harq.share * (1.0 - 2.0 * COST_OF_A_ROUND);
         // With one, the aim moves to the target itself as the margin nears its limit, so that a target which is met is not given up.
         let (planned, (haste, most_step_db), most_db) =
             (risk.loss(slack_db), HASTE, MOST_OFFSET_DB * unit_db(spread_db).sqrt());

@@ -23,6 +23,7 @@ use crate::base::Complex32;
 use crate::base::lanes::{LaneLayout, Matrices, Reals};
 use crate::coding::Code;
 use crate::flowgraph::Flowgraph;
+use crate::link::harq::Mending;
 use crate::loading::Loading;
 use crate::mimo::{Forecast, Scheme, Spatial};
 use crate::phy::{ChannelEstimate, Fading, Layout, Motion};
@@ -36,8 +37,12 @@ fn normal(rng: &mut Xoshiro256PlusPlus) -> f32 {
 #[test]
 fn the_objective_agrees_with_codewords_drawn_one_by_one_and_harq_needs_less_margin() {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
-    let [arq, harq] =
-        [0.0, 1.0].map(|harq_share| Risk { middle_db: 1.0, deviation_db: 2.0, cost_per_db: 0.06, harq_share });
+    let [arq, harq, slow_harq] = [(0.0, 0.0), (1.0, 0.0), (1.0, 0.2)].map(|(share, cost_of_waiting)| Risk {
+        middle_db: 1.0,
+        deviation_db: 2.0,
+        cost_per_db: 0.06,
+        harq: Mending { share, cost_of_waiting },
+    });
     for slack_db in [-1.0, 1.0, 4.0] {
         let lacks_db =
             Vec::from_iter((0..50_000).map(|_| 1.0 + 2.0 * normal(&mut rng) - slack_db).filter(|&db| db > 0.0));
@@ -46,6 +51,7 @@ fn the_objective_agrees_with_codewords_drawn_one_by_one_and_harq_needs_less_marg
         assert!((harq.delivered(slack_db) - 50_000.0 / (50_000.0 + redundancy)).abs() < 0.005);
     }
     assert!(arq.best_margin_db() > 3.0 && harq.best_margin_db() < 1.5);
+    assert!((harq.best_margin_db() + 0.5..arq.best_margin_db()).contains(&slow_harq.best_margin_db()));
 }
 
 /// Over the later half of a run: the mean margin, and the share of frames lost. Each falls short of its plan by an error that the
@@ -77,7 +83,7 @@ fn the_outer_loop_holds_a_target_whatever_the_model_misses() {
 #[test]
 fn with_harq_the_outer_loop_aims_at_the_mean_channel() {
     let mut outer_loop = OuterLoop::new(Flowgraph::default().design(), 0.005, false);
-    outer_loop.harq_share = 1.0;
+    outer_loop.harq.share = 1.0;
     let (margin_db, lost) = settled(&mut outer_loop, (2.0, 2.0), 0.0);
     assert!((0.0..3.0).contains(&margin_db) && (0.25..0.75).contains(&lost), "{margin_db}, {lost}");
 }
@@ -90,8 +96,14 @@ fn training_comes_closer_with_doppler_and_within_nyquist_while_frames_stay_long(
     let spacings = [0.0, 0.01, 0.05, 0.25].map(|rad_per_symbol: f32| {
         let rad_per_sample = rad_per_symbol / layout.symbol_samples() as f32;
         let fading = Fading { rad_per_sample, moving_share: 1.0, allowance: 0.2 };
-        let (symbols, training) =
-            planner.choose(Conditions { fading, snr: 100.0, layout, age_samples: Some(1e6), staleness: (0.2, 0.0) });
+        let (symbols, training) = planner.choose(Conditions {
+            fading,
+            snr: 100.0,
+            layout,
+            most_spacing: 0,
+            age_samples: Some(1e6),
+            staleness: (0.2, 0.0),
+        });
         assert!(symbols > 100 && rad_per_symbol * ((training.spacing + 2) as f32) < PI, "{symbols}, {training:?}");
         training.spacing
     });

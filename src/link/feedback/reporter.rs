@@ -6,7 +6,7 @@ use crate::base::Result;
 use crate::base::bits::BitReader;
 use crate::link::adaptation::RateControl;
 use crate::link::arq::Ack;
-use crate::link::harq::Increments;
+use crate::link::harq::{Increments, Mending};
 use crate::link::settings::Design;
 use crate::loading::{Loading, LoadingAlgorithm};
 use crate::phy::{Arrival, ChannelEstimate, Header};
@@ -32,8 +32,7 @@ pub struct Outcome {
     pub intact: u32,
     pub damaged: u32,
     pub recovered: u32,
-    /// The share of recent failures that HARQ has mended.
-    pub mended_share: f32,
+    pub mending: Mending,
 }
 
 pub struct Reporter {
@@ -126,8 +125,9 @@ impl Reporter {
     pub fn loading_of(&mut self, header: &Header) -> Option<&Loading> {
         match header.loading {
             0 => Some(self.table.robust(header.tx_antennas)),
-            number => (self.table.get(number))
-                .filter(|it| it.spatial.tx_antennas == header.tx_antennas && it.coding == header.coding),
+            number => self.table.get(number).filter(|it| {
+                it.spatial.tx_antennas == header.tx_antennas && (it.coding == header.coding || header.is_lone)
+            }),
         }
     }
 
@@ -144,9 +144,10 @@ impl Reporter {
         let mut report = CsiReport { listener, session: header.session, ack, ..CsiReport::default() };
         if let Some((outcome, ack)) = payload {
             let base = if outcome.is_loading_known { header.loading } else { 0 };
-            let packets = Some(outcome.intact + outcome.damaged).filter(|&count| count > 0 && outcome.is_plan_known);
+            let is_telling = outcome.is_plan_known && !header.is_lone;
+            let packets = Some(outcome.intact + outcome.damaged).filter(|&count| count > 0 && is_telling);
             let lost = packets.map(|count| outcome.damaged as f32 / count as f32);
-            rate_control.outer_loop.harq_share = f32::from(rate_control.uses_harq) * outcome.mended_share;
+            rate_control.outer_loop.harq = if rate_control.uses_harq { outcome.mending } else { Mending::default() };
             rate_control.learn(arrival, channel, self.table.get(base).filter(|_| base != 0), lost);
             // One that survives for being doubled does not show that the bursts have ended.
             let is_saved = header.is_control_doubled && outcome.is_plan_known && channel.interference.is_band_shared;

@@ -26,6 +26,8 @@ const MISLED_COLUMNS: f32 = 6.0;
 /// The step by which one surprise corrects the belief in the LLRs, and the weight of each round or block in the running means.
 const BELIEF_STEP: f32 = 0.002;
 const ROUND_WEIGHT: f32 = 0.125;
+/// A round that brings under half of the usual counts for this share. One that a burst wipes out is lost at any size, so rounds are sized for the rest.
+const POOR_ROUND_SHARE: f32 = 0.3;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct HarqCounts {
@@ -34,6 +36,15 @@ pub struct HarqCounts {
     pub short: u64,
     /// The later frames that brought a codeword redundancy, summed over codewords.
     pub later_tries: u64,
+}
+
+/// What link adaptation can expect of HARQ.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Mending {
+    /// The share of recent failures that it has mended.
+    pub share: f32,
+    /// What the wait for a further round costs, as a share of the codeword.
+    pub cost_of_waiting: f32,
 }
 
 /// A transport block of which some codewords have not been decoded.
@@ -64,9 +75,9 @@ pub struct Combiner {
     true_share: f32,
     /// What a bit of redundancy has lately brought.
     information_per_bit: f32,
-    /// The share of recent rounds that were not enough, and of recent failures that were mended.
+    /// The share of recent rounds that were not enough.
     short_share: f32,
-    pub mended_share: f32,
+    pub mending: Mending,
     pub counts: HarqCounts,
 }
 
@@ -92,7 +103,7 @@ impl Combiner {
             true_share: 0.0,
             information_per_bit: 0.0,
             short_share: 0.0,
-            mended_share: 0.0,
+            mending: Mending::default(),
             counts: HarqCounts::default(),
         };
         combiner.forget();
@@ -104,12 +115,17 @@ impl Combiner {
         while let Some(pending) = self.blocks.pop_front() {
             self.release(pending);
         }
-        (self.true_share, self.information_per_bit, self.short_share, self.mended_share) = (1.0, 0.7, 0.0, 1.0);
+        (self.true_share, self.information_per_bit, self.short_share, self.mending.share) = (1.0, 0.7, 0.0, 1.0);
+    }
+
+    /// A round takes this long.
+    pub fn set_round(&mut self, seconds: f32) {
+        self.mending.cost_of_waiting = (seconds / COSTLY_ROUND_S).min(1.0);
     }
 
     fn release(&mut self, mut pending: Pending) {
         pending.codewords.drain(..).for_each(|(_, soft)| self.buffer.release(soft));
-        self.mended_share += ROUND_WEIGHT * (pending.mended as f32 / pending.failed as f32 - self.mended_share);
+        self.mending.share += ROUND_WEIGHT * (pending.mended as f32 / pending.failed as f32 - self.mending.share);
         self.spare_blocks.push(pending);
     }
 
@@ -133,7 +149,7 @@ impl Combiner {
         let Some(block) = first.block.filter(|_| !first.failures.is_empty()) else { return false };
         let has_room = block.codewords().len() <= MAX_CODEWORDS && first.failures.len() <= self.buffer.room_codewords();
         let Some(mut pending) = self.spare_blocks.pop_if(|_| has_room) else {
-            self.mended_share *= 1.0 - ROUND_WEIGHT;
+            self.mending.share *= 1.0 - ROUND_WEIGHT;
             return false;
         };
         (pending.failed, pending.mended) = (first.failures.len(), 0);
@@ -159,7 +175,8 @@ impl Combiner {
             return pending.codewords.drain(..).for_each(|(_, soft)| self.buffer.release(soft));
         }
         let information = 1.0 - self.true_share * equivocation(self.isa, llrs) / llrs.len().max(1) as f32;
-        self.information_per_bit += ROUND_WEIGHT * (information - self.information_per_bit);
+        let weight = ROUND_WEIGHT * if 2.0 * information < self.information_per_bit { POOR_ROUND_SHARE } else { 1.0 };
+        self.information_per_bit += weight * (information - self.information_per_bit);
         pending.round += 1;
         for (index, (codeword, &columns)) in pending.block.codewords().zip(columns).enumerate().filter(|it| *it.1.1 > 0)
         {
@@ -210,12 +227,12 @@ impl Combiner {
         }
     }
 
-    /// Replaces `requests` with what a report on the frame with this `header` asks for. A round takes `round_s`.
-    pub fn request(&self, header: Header, round_s: f32, requests: &mut Increments) {
+    /// Replaces `requests` with what a report on the frame with this `header` asks for.
+    pub fn request(&self, header: Header, requests: &mut Increments) {
         // In a deep fade a bit brings next to nothing, but the next loading will have smaller constellations.
         let information_per_bit = (self.information_per_bit - SPARE_PER_BIT).max(0.2);
         // As much is spared as the wait for another round is expected to cost.
-        let for_delay = f32::from(REPEAT_COLUMNS) * self.short_share * (round_s / COSTLY_ROUND_S).min(1.0);
+        let for_delay = f32::from(REPEAT_COLUMNS) * self.short_share * self.mending.cost_of_waiting;
         requests.clear();
         requests.extend(self.blocks.iter().filter_map(|pending| {
             let mut waiting = pending.codewords.iter().peekable();

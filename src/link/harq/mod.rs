@@ -10,6 +10,6 @@ mod sender;
 #[cfg(test)]
 mod tests;
 
-pub use combiner::Combiner;
+pub use combiner::{Combiner, Mending};
 pub use increment::Increments;
 pub use sender::Sender;

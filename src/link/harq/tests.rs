@@ -82,7 +82,7 @@ fn carry(blocks: u64, snr_db: f32, lost: [f64; 2], is_misleading: bool) -> Carri
             }
             combiner.put_back(pending, header);
         }
-        combiner.request(header, 0.0, &mut requests);
+        combiner.request(header, &mut requests);
         reports.push_back((!rng.random_bool(lost[1])).then_some((requests, frame)));
     }
     assert!(lost[1] == 1.0 || combiner.len() == 0);

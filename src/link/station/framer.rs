@@ -5,6 +5,7 @@ use super::message::USUAL_MESSAGE_BYTES;
 use super::setup::{FarEnd, Setup};
 use crate::base::bits::{BitReader, BitWriter};
 use crate::base::{Result, Samples};
+use crate::coding::REPEAT_COLUMNS;
 use crate::link::arq::{Ack, SendWindow, packet};
 use crate::link::feedback::{CsiReport, LoadingTable, MacHeader, Protection};
 use crate::link::harq::{Increments, Sender};
@@ -27,6 +28,8 @@ const SOUNDING_BYTES: usize = 240;
 /// Until the far end has measured the Doppler, training comes this often. It is enough for QPSK at 100 Hz, as from a car.
 /// Where not even two symbols fit, no training could follow that, so there is none.
 const FIRST_TRAINING_S: f64 = 3e-3;
+/// Bits that are repeated, and not shaped, bring about two thirds of what fresh parity would.
+const PRICE_OF_REPETITION: f64 = 1.5;
 
 pub struct Framer {
     transmitter: Transmitter,
@@ -129,20 +132,16 @@ impl Framer {
     }
 
     /// With its midambles.
-    fn payload_samples(&self, payload_symbols: usize) -> usize {
-        let samples = |payload_symbols| self.layout(&Header { payload_symbols, ..self.header(0, 1) }).samples();
-        samples(payload_symbols) - samples(0)
-    }
-
     pub fn full_payload_samples(&self) -> usize {
-        self.payload_samples(self.full_symbols)
+        let samples = |payload_symbols| self.layout(&Header { payload_symbols, ..self.header(0, 1) }).samples();
+        samples(self.full_symbols) - samples(0)
     }
 
-    /// The shortest payload that holds any packet, even the last with its digest.
-    pub fn least_payload_samples(&self) -> usize {
-        // The control section and the payload together may take one more midamble than each alone.
-        let midamble = usize::from(self.header(0, 1).training_spacing > 0) * self.loading().spatial.tx_antennas;
-        self.payload_samples(self.transmitter.payload_symbols(packet::OVERHEAD_BYTES + DIGEST_BYTES) + midamble)
+    /// What the shortest payload that holds any packet, even the last with its digest, adds to so many bytes of control.
+    pub fn least_payload_samples(&self, control_bytes: usize, copies: usize) -> usize {
+        let header = self.header(control_bytes + 1, copies);
+        let payload_symbols = self.transmitter.payload_symbols(packet::OVERHEAD_BYTES + DIGEST_BYTES);
+        self.layout(&Header { payload_symbols, ..header }).samples() - self.layout(&header).samples()
     }
 
     /// Takes all that was sent for delivered, where there is no way back.
@@ -343,6 +342,15 @@ impl Framer {
         self.transmitter.redundancy_symbols(self.harq.plan.bits() as usize)
     }
 
+    /// Whether so many `bytes` are one packet, which leaves enough of its `symbols` for the redundancy that was asked for.
+    fn is_covered_by_padding(&self, bytes: usize, symbols: usize) -> bool {
+        let cover = 1.0 + f64::from(self.protection.cover_columns) / f64::from(REPEAT_COLUMNS);
+        bytes <= self.packet_bytes
+            && Header::LONE_CODING.coded_bits(bytes) <= self.transmitter.redundancy_bits(symbols)
+            && PRICE_OF_REPETITION * cover * (8 * bytes) as f64
+                <= symbols as f64 * self.loading().payload_bits_per_symbol()
+    }
+
     /// Appends a frame with `control`, the redundancy that is owed and as many packets as there are, up to `room_samples` in all.
     ///
     /// A frame with no packets is sent whatever the room.
@@ -375,13 +383,18 @@ impl Framer {
         self.payload.resize(self.transmitter.payload_bytes(new_symbols), 0);
         let used = self.window.fill(&mut self.payload, self.packet_bytes, frame)?;
         let new_symbols = self.transmitter.payload_symbols(used);
-        self.payload.resize(self.transmitter.payload_bytes(new_symbols), 0);
+        // Where nothing waits for the air, it is spent on redundancy.
+        let is_covered = used > 0 && self.protection.cover_columns > 0 && !self.window.read_ahead(1)?;
+        if is_covered && self.is_covered_by_padding(used, new_symbols) {
+            header = Header { is_lone: true, coding: Header::LONE_CODING, packet_bytes: used, ..header };
+        }
+        self.payload.resize(if header.is_lone { used } else { self.transmitter.payload_bytes(new_symbols) }, 0);
         self.payload[used..].fill(0);
         if let Some((block, message)) = self.transmitter.load(&header, new_symbols, &mut self.payload) {
             self.harq.keep(frame, block, message);
         }
-        if used > 0 && self.protection.cover_columns > 0 && !self.window.read_ahead(1)? {
-            // Nothing waits for the air, so it is spent on redundancy. One symbol is left for the longer list.
+        if is_covered && !header.is_lone {
+            // One symbol is left for the longer list.
             let spare_symbols =
                 room_symbols.min(2 * full_symbols).saturating_sub(self.redundancy_symbols() + new_symbols + 1);
             let planned = self.harq.plan.len();
@@ -391,10 +404,8 @@ impl Framer {
                 self.harq.plan.truncate(planned);
             }
         }
-        header = Header {
-            payload_symbols: self.redundancy_symbols() + new_symbols,
-            ..self.begin_frame(control, room_samples).0
-        };
+        let control_symbols = self.begin_frame(control, room_samples).0.control_symbols;
+        header = Header { control_symbols, payload_symbols: self.redundancy_symbols() + new_symbols, ..header };
         self.transmitter.send(&header, &self.control, self.harq.send(frame), out);
         self.window.counts.frames += 1;
         if std::mem::take(&mut self.is_calling) {

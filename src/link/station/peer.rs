@@ -122,7 +122,9 @@ impl Peer {
         if !is_taken {
             (outcome.intact, outcome.damaged) = self.take_slots(header, frame.payload(), &mut [], true)?;
         }
-        (self.recovered, self.last_header, outcome.mended_share) = (payload, Some(header), self.combiner.mended_share);
+        let round_s = self.feedback.rate_control.as_ref().and_then(|control| control.feedback_age_s());
+        self.combiner.set_round(round_s.unwrap_or(0.0));
+        (self.recovered, self.last_header, outcome.mending) = (payload, Some(header), self.combiner.mending);
         Ok(outcome)
     }
 

@@ -13,7 +13,7 @@ use super::message::{Kind, Outbox};
 use super::peer::Peer;
 use super::sample_clock::SampleClock;
 use super::tuner::Tuner;
-use crate::base::{Result, Samples, to_db};
+use crate::base::{Result, Samples};
 use crate::link::adaptation::HostLoad;
 use crate::link::arq::Delivery;
 use crate::link::feedback::{MacHeader, Outcome, Reporter};
@@ -263,8 +263,7 @@ impl RxHalf {
             self.pool.spares.push(frame.recycle());
             return Ok(None);
         }
-        let level_dbfs = -2.0 * to_db(frame.channel().gain.into());
-        self.tuner.on_frame(span.clone(), level_dbfs, frame.arrival.carrier_offset());
+        self.tuner.on_frame(span.clone(), frame.channel().level_dbfs(), frame.arrival.carrier_offset());
         if is_of_peer {
             observer.before_loading(&mut self.peer.feedback, &header, span.start - self.clock.received().start)?;
             if self.peer.feedback.loading_of(&header).is_none() {
@@ -361,8 +360,7 @@ impl RxHalf {
         observer.finished(Step::Deliver);
 
         let payload = outcome.map(|outcome| (outcome, peer.window.ack(header.frame_number)));
-        let round_s = peer.feedback.rate_control.as_ref().and_then(|control| control.feedback_age_s());
-        peer.combiner.request(header, round_s.unwrap_or(0.0), &mut peer.feedback.requests);
+        peer.combiner.request(header, &mut peer.feedback.requests);
         peer.feedback.write(association.id, &frame.arrival, frame.channel(), payload)?;
         if let report @ [_, ..] = &peer.feedback.report[..] {
             (counts.reports, counts.report_bits) = (counts.reports + 1, counts.report_bits + 8 * report.len() as u64);

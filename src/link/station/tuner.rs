@@ -1,7 +1,7 @@
 //! Automatic gain control (AGC) and automatic frequency control (AFC) of a station's receiver.
 //!
-//! Both go by the median of the last few frames of the peer's, measured on their preambles, so an interferer's bursts
-//! do not pump them. They decide only as a frame ends, and seldom, since a step costs the frame that it falls in.
+//! Both go by the median of the last few frames of the peer's, measured on their preambles. An interferer's bursts are left
+//! out of the level, and so do not pump the gain. They decide only as a frame ends, and seldom, since a step costs the frame that it falls in.
 
 use arrayvec::ArrayVec;
 

@@ -175,7 +175,7 @@ impl TxHalf {
             .map(|copies| self.framer.least_frame_samples(MacHeader::most_bytes(self.callsign), copies));
         let Some(opportunity) = self.schedule.opportunity(self.now_sample, least..=wanted) else { return Ok(None) };
         let spare_samples = opportunity.room_samples.saturating_sub(self.report_samples(wanted_copies));
-        let has_payload = spare_samples >= self.framer.least_payload_samples() && self.has_payload()?;
+        let has_payload = spare_samples >= self.least_payload_samples(wanted_copies) && self.has_payload()?;
         let is_due = opportunity.is_duty && self.transfer.needs_keep_alive() || self.is_urgent && spare_samples > 0;
         Ok((has_payload || is_due).then_some(opportunity))
     }
@@ -199,6 +199,10 @@ impl TxHalf {
         self.framer.least_frame_samples(MacHeader::most_bytes(self.callsign) + self.report.len(), copies)
     }
 
+    fn least_payload_samples(&self, copies: usize) -> usize {
+        self.framer.least_payload_samples(MacHeader::most_bytes(self.callsign) + self.report.len(), copies)
+    }
+
     /// Appends to `out` the frame that takes `opportunity`. The report waits for another frame if it has no room.
     pub fn make_burst(&mut self, opportunity: TxOpportunity, out: &mut Samples) -> Result<()> {
         self.framer.mind_silence(self.now_sample);
@@ -218,7 +222,7 @@ impl TxHalf {
         let room_samples = if self.may_carry() { opportunity.room_samples } else { 0 };
         self.framer.send_frame((&self.control, copies), self.now_sample, room_samples, out)?;
         let (full_payload_samples, least_payload_samples) =
-            (self.framer.full_payload_samples(), self.framer.least_payload_samples());
+            (self.framer.full_payload_samples(), self.least_payload_samples(copies));
         let (samples, has_more_data) = (out.len() - start, self.has_payload()?);
         self.schedule.record(
             opportunity,

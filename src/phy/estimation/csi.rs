@@ -3,6 +3,7 @@
 use super::curve::Curve;
 use crate::base::lanes::{Column, Complexes, LaneLayout, Matrices, Real, Reals};
 use crate::base::simd::*;
+use crate::base::{from_db, to_db};
 use crate::mimo::matrix::{self, Shape};
 use crate::mimo::{Forecast, Spread};
 use crate::phy::fading::interpolator::Taps;
@@ -254,6 +255,14 @@ impl ChannelEstimate {
             }
             sum.reduce_sum() / (self.lanes.tones * self.tx_antennas) as f32
         })
+    }
+
+    /// The frame's level at the converter. That is its preamble's, less any burst that lay on that.
+    pub fn level_dbfs(&self) -> f64 {
+        let signal = self.signals[..self.rx_antennas].iter().sum::<f32>() / self.rx_antennas as f32;
+        let steady = f64::from(signal) * (1.0 + from_db(self.interference.steady_db.into()) / f64::from(self.snr));
+        let share = if self.interference.burst_share > 0.0 { steady.min(1.0) } else { 1.0 };
+        to_db(share / f64::from(self.gain).powi(2))
     }
 
     /// The same on average over the frame.

@@ -42,6 +42,10 @@ impl Pauses {
         if std::mem::replace(&mut self.is_loud, is_loud) != is_loud {
             self.frames_since = [0, self.frames_since[0]];
         }
+        // Noise that has lasted so long is the new floor, as after a step of the radio's gain.
+        if is_loud && self.frames_since[0] > MEMORY_FRAMES && channel.interference.steady_db == 0.0 {
+            self.noises[0] = noise;
+        }
         self.loud_share += (f32::from(is_loud) - self.loud_share) / MEMORY_FRAMES as f32;
         let kept = &mut self.weights[usize::from(is_loud)];
         scale(&channel.weights, channel.gain.powi(2), kept);

@@ -21,7 +21,8 @@ use crate::phy::settings::Settings;
 use crate::phy::statistics::median;
 use crate::phy::tracking::phase::PhaseFit;
 
-const ROUNDS: usize = 2;
+/// After two, a loud narrow burst still leaves some of itself in the fit.
+const ROUNDS: usize = 3;
 /// Tones with less noise than this, over the median of their symbol, share that median.
 const LEAST_EXCESS: f32 = 2.2;
 /// The most by which distortion makes one port's training noisier than another's.
@@ -137,7 +138,14 @@ impl WhitenedEstimator {
             change: 2.0 * (change_ratio.max(0.0) + change_error) * signal,
             floor: NOISE_FLOOR * signal + 1e-12,
         };
-        let (quiet_noise, of_hits) = self.measure_noise(grid, errors, expects_bursts, out);
+        // On a band with bursts they may have hit every training, and the pilots of the other symbols then show what is steady.
+        let mut ceilings = [f32::INFINITY; 2 * MAX_ANTENNAS];
+        for (ceiling, symbol) in ceilings.iter_mut().zip(layout.trainings()) {
+            if expects_bursts && pilots.symbols[symbol].is_hit {
+                *ceiling = pilots.quiet_noise;
+            }
+        }
+        let (quiet_noise, of_hits) = self.measure_noise(grid, errors, (expects_bursts, ceilings), out);
         self.write_line(grid, basis, layout, out);
         out.is_rotated = true;
         // An antenna with little gain has little noise, and lends that to no other's signal.
@@ -238,13 +246,13 @@ impl WhitenedEstimator {
         (least, total / (self.trainings * antennas * tones) as f32)
     }
 
-    /// Writes the steady noise of each dimension. Each sub-band takes it from the trainings that were quiet there.
+    /// Writes the steady noise of each dimension. Each sub-band takes it from the trainings that were quiet there, and under their `ceilings`.
     /// Gives this frame's own level in the dimensions that have no interference, and the error that hits leave on each side.
     fn measure_noise(
         &mut self,
         grid: &Grid,
         errors: Errors,
-        expects_bursts: bool,
+        (expects_bursts, ceilings): (bool, [f32; 2 * MAX_ANTENNAS]),
         out: &mut ChannelEstimate,
     ) -> (f32, [f32; 2]) {
         let mut of_sides = [0.0; 2];
@@ -262,7 +270,7 @@ impl WhitenedEstimator {
             for (training, (&energy, powers)) in energies.iter().zip(self.powers.chunks(blocks)).enumerate().take(trainings) {
                 // Distortion comes from the direction of the port being trained, so a port is compared with itself.
                 let limit = if expects_bursts { least } else { energies[training ^ 1].min(least * LOUDEST_PORT) };
-                let is_quiet = energy.simd_le(limit * tolerance).select(zero + 1.0, zero);
+                let is_quiet = energy.simd_le(limit.min(ceilings[training] * blocks as f32) * tolerance).select(zero + 1.0, zero);
                 quiet_count += is_quiet;
                 // Where one side was hit, the channel there is known only as well as that side, or the other, shows it.
                 let of_hit = (energy * (errors.of_hit / blocks as f32)).min(errors.change) * (-is_quiet + 1.0) * (2.0 / trainings as f32);
@@ -272,7 +280,8 @@ impl WhitenedEstimator {
                     square.store(powers[dimension].load(simd).mul_add(is_quiet, square.load(simd)));
                 }
             }
-            self.squares.iter_mut().for_each(#[inline(always)] |square| square.store(square.load(simd) / quiet_count.max(1.0)));
+            let stand_in = quiet_count.simd_gt(zero).select(zero, zero + ceilings.into_iter().fold(f32::MAX, f32::min));
+            self.squares.iter_mut().for_each(#[inline(always)] |square| square.store(square.load(simd) / quiet_count.max(1.0) + stand_in));
             let squares = (quiet_count.reduce_sum() / 16.0).round().max(1.0) as usize;
             let samples = NoiseSamples { tones: &self.squares, squares, power_gain: f64::from(out.gain).powi(2), floor: errors.floor };
             let (level, now) = self.noise[dimension].measure(simd, &samples, &mut self.variances);

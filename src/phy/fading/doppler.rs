@@ -119,29 +119,43 @@ fn lag(index: usize) -> usize {
     2 << index
 }
 
+/// What the pairs of symbols at one lag show.
+#[derive(Clone, Copy, Default)]
+struct Shown {
+    /// The power of their difference, as a share of their own, from so many pilots.
+    difference: f32,
+    terms: f32,
+    /// The variance of that, by how the pairs differ among themselves.
+    scatter: f32,
+}
+
 /// The decorrelation at each lag that the frame has, beyond that at a lag of 1.
 #[inline(always)]
 fn measure<S: Simd>(simd: S, pilots: &PhaseFit, scales: &[Reals]) -> [Mean; LAGS] {
-    let mut shown = [(0.0, 0.0); LAGS + 1];
-    for (octave, (difference, terms)) in shown.iter_mut().enumerate() {
+    let mut shown = [Shown::default(); LAGS + 1];
+    for (octave, Shown { difference, terms, scatter }) in shown.iter_mut().enumerate() {
         let (later, mut power) = (pilots.symbols.get(1 << octave..).unwrap_or_default(), 1e-20);
         let pairs = pilots.symbols.iter().zip(later).step_by(later.len().div_ceil(MOST_PAIRS).max(1));
+        let (mut count, mut squares) = (0.0, 0.0);
         for (earlier, later) in pairs.filter(|(earlier, later)| !earlier.is_hit && !later.is_hit) {
+            let mut of_pair = 0.0;
             for (antenna, scale) in scales.iter().enumerate().take(pilots.antennas) {
                 let a = earlier.pilots[antenna].load(simd).scale(scale.load(simd));
                 let b = later.pilots[antenna].load(simd).scale(scale.load(simd));
                 let both = (a.norm_sqr() + b.norm_sqr()).reduce_sum();
-                (power, *difference) =
-                    (power + both, *difference + both - 2.0 * (a * b.conj()).total().norm_sqr().sqrt());
+                (power, of_pair) = (power + both, of_pair + both - 2.0 * (a * b.conj()).total().norm_sqr().sqrt());
             }
-            *terms += (pilots.antennas * pilots.pilot_count) as f32;
+            (count, *difference, squares) = (count + 1.0, *difference + of_pair, squares + of_pair * of_pair);
         }
+        *terms = count * (pilots.antennas * pilots.pilot_count) as f32;
+        *scatter = (squares - difference.powi(2) / count.max(1.0)) / power / power;
         *difference /= power;
     }
-    let (noise, noise_terms) = (shown[0].0.clamp(1e-6, 0.9), shown[0].1);
+    let noise = shown[0].difference.clamp(1e-6, 0.9);
     std::array::from_fn(|index| {
-        let (difference, terms) = shown[index + 1];
-        let variance = (noise / (1.0 - noise)).powi(2) * (terms.recip() + noise_terms.recip());
-        Mean { value: (difference - noise) / (1.0 - noise), weight: (2.0 * variance).recip(), frames: 0.0 }
+        let Shown { difference, terms, scatter } = shown[index + 1];
+        // A burst that was too weak to be found scatters the pairs more than noise would.
+        let variance = (2.0 * noise * noise * (terms.recip() + shown[0].terms.recip())).max(scatter + shown[0].scatter);
+        Mean { value: (difference - noise) / (1.0 - noise), weight: (1.0 - noise).powi(2) / variance, frames: 0.0 }
     })
 }

@@ -25,6 +25,9 @@ pub struct Header {
     pub loading: u8,
     pub coding: Coding,
     pub packet_bytes: usize,
+    /// Whether the payload is one *lone* packet of that size, with [`LONE_CODING`](Self::LONE_CODING). It is neither shaped nor layered,
+    /// and its coded bits repeat through the room that would have been padding.
+    pub is_lone: bool,
     /// How often the preamble, the header and the control section are sent: one of [`COPIES`](Self::COPIES).
     /// A frame with more than one *steps down*, and has one bit on each tone of its control section.
     pub copies: usize,
@@ -63,6 +66,9 @@ impl Header {
     pub const CONTROL_BITS: [u8; 4] = [1, 2, 4, 6];
     pub const COPIES: [usize; 3] = [1, 3, Self::MOST_COPIES];
     pub const MOST_COPIES: usize = 9;
+    pub const LONE_CODING: Coding = Coding { code: Code::Ldpc, rate: CodeRate::Half };
+    /// What stands for that in the place of a coding.
+    const LONE_FIELD: u8 = 7;
     /// The control bits, the copies and the doubling that a header can name.
     const FORMS: [(u8, usize, bool); 8] = [
         (1, 1, false),
@@ -111,6 +117,7 @@ impl Header {
             loading: 0,
             coding: loading.coding,
             packet_bytes: 1,
+            is_lone: false,
             copies: 1,
             control_bits: 1,
             is_control_doubled: false,
@@ -133,7 +140,7 @@ impl Header {
         }
         out.put(self.frame_number.into(), Self::FRAME_NUMBER_BITS);
         out.put(self.loading.into(), 8);
-        self.coding.write(&mut out);
+        out.put(if self.is_lone { Self::LONE_FIELD } else { self.coding.field() }.into(), 4);
         out.put(self.packet_bytes as u64 - 1, 14);
         let size = Self::FORMS
             .iter()
@@ -164,16 +171,23 @@ impl Header {
 
     fn read_fields(input: &mut BitReader, version: u8, network: u16) -> Option<Self> {
         let is_first = version == 1;
+        let (tx_antennas, station) = (input.take::<usize>(2)? + 1, input.take(1)?);
+        let session = input.take(Self::session_bits(version))?;
+        let training_spacing = if version < 3 { 0 } else { Loading::read_training_spacing(input)? };
+        let (frame_number, loading, coding_field) =
+            (input.take(Self::FRAME_NUMBER_BITS)?, input.take(8)?, input.take(4)?);
+        let is_lone = version >= 3 && coding_field == Self::LONE_FIELD;
         let mut header = Self {
             version,
             network,
-            tx_antennas: input.take::<usize>(2)? + 1,
-            station: input.take(1)?,
-            session: input.take(Self::session_bits(version))?,
-            training_spacing: if version < 3 { 0 } else { Loading::read_training_spacing(input)? },
-            frame_number: input.take(Self::FRAME_NUMBER_BITS)?,
-            loading: input.take(8)?,
-            coding: Coding::read(input)?,
+            tx_antennas,
+            station,
+            session,
+            training_spacing,
+            frame_number,
+            loading,
+            is_lone,
+            coding: if is_lone { Self::LONE_CODING } else { Coding::of_field(coding_field)? },
             packet_bytes: input.take::<usize>(14)? + 1,
             copies: 1,
             control_bits: 1,

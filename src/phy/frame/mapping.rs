@@ -3,11 +3,12 @@
 use std::ops::Range;
 
 use super::grid::Grid;
+use super::header::Header;
 use super::interleaver::planes::{Cursors, GAP_BYTES, Planes};
 use super::interleaver::{Run, layer_of};
 use crate::base::lanes::{Column, LANES, LaneLayout, Matrices};
 use crate::coding::shaping::{Class, ClassBits, ShapedBlock};
-use crate::coding::{Code, Coding, TransportBlock};
+use crate::coding::{Code, TransportBlock};
 use crate::loading::Loading;
 use crate::mimo::{Cells, Load, Spatial, Spread};
 use crate::qam::Constellations;
@@ -109,7 +110,7 @@ impl Mapping {
         self.layer.map_or(0..self.spatial().layers, |layer| layer..layer + 1)
     }
 
-    /// Becomes the mapping of the redundancy that goes with `loading`: the same, but never layered, nor shaped, as parity has no bias.
+    /// Becomes the mapping of redundancy or a lone packet with `loading`: the same, but never layered, nor shaped, as parity has no bias.
     pub fn set_for_redundancy(&mut self, grid: &Grid, loading: &Loading) {
         (self.loading.is_shaped, self.loading.is_layered) = (loading.is_shaped, loading.is_layered);
         let is_changed = self.loading != *loading;
@@ -120,11 +121,20 @@ impl Mapping {
         }
     }
 
-    /// That of so many `symbols`, if their `coding` is LDPC.
-    pub fn transport_block(&self, coding: Coding, symbols: usize, scrambler_seed: u8) -> Option<TransportBlock> {
-        let parts = self.loading.parts().into_iter().map(|part| part.map(|bits| symbols / self.stride.0 * bits));
-        (coding.code == Code::Ldpc && self.spatial().rules().joint.is_none())
-            .then(|| TransportBlock::new(coding.rate, self.loading.is_shaped, parts, scrambler_seed))
+    /// That of so many `symbols` after this `header`, if they have LDPC.
+    pub fn transport_block(&self, header: &Header, symbols: usize) -> Option<TransportBlock> {
+        let (coding, seed) = (header.coding, header.scrambler_seed());
+        (coding.code == Code::Ldpc && self.spatial().rules().joint.is_none()).then(|| match header.is_lone {
+            true => {
+                let bytes = header.packet_bytes.min(coding.bytes_that_fit(self.coded_bits(symbols)));
+                TransportBlock::plain(coding.rate, bytes, seed)
+            }
+            false => {
+                let parts =
+                    self.loading.parts().into_iter().map(|part| part.map(|bits| symbols / self.stride.0 * bits));
+                TransportBlock::new(coding.rate, self.loading.is_shaped, parts, seed)
+            }
+        })
     }
 
     fn rebuild(&mut self, grid: &Grid) {

@@ -138,7 +138,11 @@ impl Frame<Estimated> {
 
     /// Its payload was sent with `loading`, from as many antennas as the header says.
     pub fn set_loading(&mut self, loading: &Loading) {
-        self.buffers.loading.copy_from(loading);
+        let own = &mut self.buffers.loading;
+        own.copy_from(loading);
+        if self.arrival.header.is_lone {
+            (own.is_shaped, own.is_layered) = (false, false);
+        }
         self.is_loading_known = true;
     }
 

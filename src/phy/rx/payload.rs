@@ -3,7 +3,7 @@
 use super::frame::{Decoded, Detected, Estimated, Frame, FrameBuffers};
 use super::layer_canceller::LayerCanceller;
 use crate::base::lanes::Column;
-use crate::coding::{Coding, Decoder, FirstTry, TransportBlock, scramble};
+use crate::coding::{Decoder, FirstTry, TransportBlock, scramble};
 use crate::mimo::{self, Detection, Order};
 use crate::phy::equalisation::equaliser::{Equaliser, Section};
 use crate::phy::equalisation::soft_bits::SoftBits;
@@ -82,13 +82,14 @@ impl PayloadDecoder {
         let FrameBuffers { mapping, soft_bits, first_try, bytes, redundancy_bits, .. } = buffers;
         // Loading 0 may come with any code, which only the header knows.
         let (symbols, coding) = (header.payload_symbols - mapping.symbols_for(*redundancy_bits), header.coding);
-        let block = mapping.transport_block(coding, symbols, header.scrambler_seed());
+        let block = mapping.transport_block(header, symbols);
         first_try.begin(block);
         if let Some(block) = block {
             if mapping.loading.is_layered {
                 self.decode_layers(&block, (layout, symbols), buffers);
             } else {
-                decode_part((&mut self.shaper, &mut self.decoder), (mapping, coding, symbols), soft_bits, first_try);
+                let part = (&*mapping, symbols, block.part_bits(0));
+                decode_part((&mut self.shaper, &mut self.decoder), part, soft_bits, first_try);
             }
             return block.unpack(buffers.channel.isa, &buffers.first_try.message, &mut buffers.bytes);
         }
@@ -130,7 +131,7 @@ impl PayloadDecoder {
             self.equaliser.equalise(&section, soft_bits);
             decode_part(
                 (&mut self.shaper, &mut self.decoder),
-                (mapping, loading.coding, symbols),
+                (mapping, symbols, block.part_bits(layer)),
                 soft_bits,
                 first_try,
             );
@@ -147,17 +148,16 @@ impl PayloadDecoder {
     }
 }
 
-/// Decodes the codewords of so many `symbols` of one `mapping`.
+/// Decodes the codewords in so many `symbols` of one `mapping`, which have so many `coded_bits`.
 fn decode_part(
     (shaper, decoder): (&mut Shaper, &mut Decoder),
-    (mapping, coding, symbols): (&Mapping, Coding, usize),
+    (mapping, symbols, coded_bits): (&Mapping, usize, usize),
     soft_bits: &mut SoftBits,
     first_try: &mut FirstTry,
 ) {
-    let room = mapping.coded_bits(symbols);
     if mapping.loading.is_shaped {
         shaper.decode(mapping, symbols, &soft_bits.llrs, decoder, first_try);
-    } else if let used @ 1.. = coding.coded_bits(coding.bytes_that_fit(room)) {
-        first_try.decode_part(decoder, soft_bits.combined_llrs(used, room));
+    } else if coded_bits > 0 {
+        first_try.decode_part(decoder, soft_bits.combined_llrs(coded_bits, mapping.coded_bits(symbols)));
     }
 }

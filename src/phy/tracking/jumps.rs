@@ -66,7 +66,13 @@ impl JumpFinder {
         }
         self.scratch.clone_from(&self.values);
         let (limit, mut best) = (LEAST_CONTRAST * median(&mut self.scratch).max(1e-6), None::<(f32, Jump)>);
-        for (symbol, &difference) in (1..).zip(&self.values).filter(|(_, difference)| **difference > limit) {
+        for (symbol, &difference) in (1_usize..).zip(&self.values).filter(|(_, difference)| **difference > limit) {
+            // A burst on one pilot may fit a step by chance, but it leaves that pilot unsteady on either side.
+            let mut beside =
+                [symbol.wrapping_sub(3), symbol + 1].into_iter().filter_map(|index| self.values.get(index));
+            if beside.any(|&other| other > MOST_UNEXPLAINED * difference) {
+                continue;
+            }
             let (mut lanes, (product, energy)) =
                 (Complexes::default(), products(simd, pilots, antennas, symbol - 1, symbol + 1));
             lanes.store(product * Complex::splat(simd, back));

@@ -69,6 +69,8 @@ pub struct PhaseFit {
     /// The same from second differences, which leave out a drifting CFO, and the number of those.
     pub diffusion: (f32, f32),
     pub hits: usize,
+    /// The noise of the symbols that were not hit, on the median pilot and the mean antenna.
+    pub quiet_noise: f32,
     /// The covariance of the noise in the symbols that were hit, over all pilots.
     pub hit_covariance: Column<Column<Complex32>>,
     pub scratch: Vec<f32>,
@@ -87,6 +89,7 @@ impl PhaseFit {
             walk: 0.0,
             diffusion: (0.0, 0.0),
             hits: 0,
+            quiet_noise: 0.0,
             hit_covariance: Column::default(),
             scratch: Vec::with_capacity(symbols),
         }
@@ -200,7 +203,11 @@ impl PhaseFit {
         let limit = quiet * (1.0 + 10.0 / ((self.pilot_count * self.antennas) as f32).sqrt());
         for index in 0..self.symbols.len() {
             let energy = self.symbols[index].residual_energy;
-            let is_hit = energy > limit && self.abrupt_energy(simd, index, scales) > LEAST_ABRUPT_SHARE * energy;
+            // A narrow burst on one pilot is often like its neighbours by chance, but seldom for three symbols running.
+            let mut is_hit = false;
+            for near in (index.saturating_sub(1)..self.symbols.len().min(index + 2)).filter(|_| energy > limit) {
+                is_hit = is_hit || self.abrupt_energy(simd, near, scales) > LEAST_ABRUPT_SHARE * energy;
+            }
             let symbol = &mut self.symbols[index];
             symbol.is_hit = is_hit;
             symbol.weight = if symbol.is_hit { quiet / symbol.residual_energy } else { 1.0 };
@@ -238,6 +245,8 @@ impl PhaseFit {
                 *mean = entry.load(simd).total() / self.pilot_count as f32;
             }
         }
+        self.quiet_noise =
+            median(&mut matrix::trace(simd, quiet, antennas).to_array()[..self.pilot_count]) / antennas as f32;
         let coherence = matrix::coherence(simd, quiet, antennas, 1e-6).reduce_sum() / self.pilot_count as f32;
         let is_coherent = quiet_symbols >= 4 * antennas + 4 && coherence > 0.25 + 3.0 * shares[0];
         for (row, column) in (0..antennas).flat_map(|row| (0..antennas).map(move |column| (row, column))) {

@@ -124,8 +124,7 @@ impl Transmitter {
 
     /// Takes the `payload` that fills so many `symbols` of the next frame. With LDPC, gives its transport block and message.
     pub fn load(&mut self, header: &Header, symbols: usize, payload: &mut [u8]) -> Option<(TransportBlock, &[u8])> {
-        (self.block, self.message_symbols) =
-            (self.payload.transport_block(header.coding, symbols, header.scrambler_seed()), symbols);
+        (self.block, self.message_symbols) = (self.payload.transport_block(header, symbols), symbols);
         match &self.block {
             Some(block) => block.pack(self.sections.modulator.isa, payload, &mut self.message),
             None => {
@@ -178,13 +177,19 @@ impl Transmitter {
             coders[0].encode_control(mapping, header.version, bytes, layout.control_symbols);
             sections.send(from_ref(mapping), coders, out);
         }
-        if !redundancy.is_empty() {
+        if !redundancy.is_empty() || header.is_lone {
             self.redundancy.set_for_redundancy(&sections.modulator.grid, &self.payload.loading);
+        }
+        if !redundancy.is_empty() {
             coders[0].take(&self.redundancy, redundancy);
             sections.send(from_ref(&self.redundancy), coders, out);
         }
         let Loading { is_layered, spatial, .. } = self.payload.loading;
-        let parts = if is_layered { &self.layers[..spatial.layers] } else { from_ref(&self.payload) };
+        let parts = match (header.is_lone, is_layered) {
+            (true, _) => from_ref(&self.redundancy),
+            (false, true) => &self.layers[..spatial.layers],
+            (false, false) => from_ref(&self.payload),
+        };
         for (index, (mapping, coder)) in parts.iter().zip(&mut *coders).enumerate() {
             let bytes = self.block.map_or(0..self.message.len(), |block| block.part_bytes(index));
             coder.encode(mapping, header.coding, &self.message[bytes], self.message_symbols);

@@ -30,6 +30,7 @@ fn any_header(choices: &mut Choices) -> Header {
         loading: if choices.flag() { choices.any_size(8) as u8 } else { 0 },
         coding: Coding { code: Code::VARIANTS[choices.below(3)], rate: CodeRate::VARIANTS[choices.below(4)] },
         packet_bytes: 1 + choices.any_size(14),
+        is_lone: false,
         copies: Header::COPIES[form.saturating_sub(3)],
         control_bits: Header::CONTROL_BITS.get(form).copied().unwrap_or(1),
         is_control_doubled: form < 2 && choices.flag(),
@@ -46,7 +47,8 @@ fn forge(choices: &mut Choices, Flowgraph { phy, channel, .. }: &Flowgraph, head
     let mut transmitter = Transmitter::new(&phy);
     transmitter.set_loading(&Loading { coding: header.coding, ..robust });
     let mut payload = packets::slot(choices);
-    payload.resize(transmitter.payload_bytes(header.payload_symbols), 0);
+    let most_bytes = if header.is_lone { header.packet_bytes } else { usize::MAX };
+    payload.resize(transmitter.payload_bytes(header.payload_symbols).min(most_bytes), 0);
     let control_bytes = choices.any_size(4);
     let (mut sent, mut heard) = (Samples::new(phy.tx_antennas, 0), Samples::new(phy.rx_antennas, 0));
     transmitter.load(header, header.payload_symbols, &mut payload);
@@ -67,6 +69,9 @@ pub fn run(input: &[u8]) {
         let mut header = any_header(&mut choices);
         if let Some(issued) = ends.rx().peer.feedback.issued().filter(|_| choices.flag()) {
             (header.coding, header.tx_antennas) = (issued.coding, issued.spatial.tx_antennas);
+        }
+        if choices.below(8) == 1 {
+            (header.is_lone, header.coding) = (true, Header::LONE_CODING);
         }
         ends.receive(0, &forge(&mut choices, &flowgraph, &header));
     }
