@@ -207,6 +207,13 @@ fn the_margin_follows_real_errors_where_the_signal_looks_strong() {
 }
 
 #[test]
+fn a_still_and_very_clean_link_gets_no_midambles_to_spoil_its_first_frames() {
+    let room = "phy.sample_rate=1e6 channel.snr_db=50 channel.doppler_hz=0";
+    let runs = Runs::of(&format!("link.target_per=0.002 link.feedback_delay=2 {room}"), 0.5, 3);
+    assert_eq!(runs.per(), 0.0);
+}
+
+#[test]
 fn drifting_oscillators_are_followed_with_long_frames_and_dense_constellations() {
     let runs = Runs::of(
         &format!(

@@ -216,8 +216,9 @@ impl RateControl {
         let (Learnt { fading, age_samples, heard_at_sample, .. }, layout) = (self.learnt, arrival.layout);
         let snr = (self.predictor.usual_strength / channel.rx_antennas as f32).max(f32::MIN_POSITIVE);
         let staleness = self.learnt.choice.map_or((0.0, 0.0), |choice| self.outer_loop.staleness(choice.plan.risk));
-        // The first frames show Doppler poorly, and too little training loses the reports that would mend it. So loading 0's is kept.
-        let most_spacing = if arrival.header.loading == 0 { arrival.header.training_spacing } else { 0 };
+        // The first frames show Doppler poorly. Where even the reports that would mend that need midambles, loading 0's are kept.
+        let Header { loading: heard, training_spacing, .. } = arrival.header;
+        let most_spacing = if heard == 0 && training_spacing <= layout.control().end { training_spacing } else { 0 };
         let conditions = Conditions { fading, snr, layout, most_spacing, age_samples, staleness };
         let (frame_symbols, training) = self.planner.choose(conditions);
         let frame_samples = (frame_symbols as f32 + self.planner.overhead_symbols) * layout.symbol_samples() as f32;

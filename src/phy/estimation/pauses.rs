@@ -69,3 +69,22 @@ fn scale(weights: &[Column<Reals>], factor: f32, out: &mut [Column<Reals>]) {
         scaled.0 = weights.0.map(|weight| weight * factor);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::phy::settings::Settings;
+
+    #[test]
+    fn bursts_are_judged_against_a_floor_that_has_risen_for_good() {
+        let mut channel = ChannelEstimate::new(&Settings::default());
+        let mut pauses = Pauses::new(channel.lanes.blocks);
+        channel.gain = 1.0;
+        for (noise, frames) in [(1.0_f32, 50), (20.0, 100), (400.0, 5), (20.0, 5)] {
+            assert_eq!(pauses.share(), None);
+            channel.weights.fill([Reals::splat(noise.recip()); _]);
+            (0..frames).for_each(|_| pauses.learn(&channel));
+        }
+        assert!(pauses.share().is_some_and(|share| share < 0.3), "{:?}", pauses.share());
+    }
+}
