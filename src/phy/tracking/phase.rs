@@ -203,11 +203,7 @@ impl PhaseFit {
         let limit = quiet * (1.0 + 10.0 / ((self.pilot_count * self.antennas) as f32).sqrt());
         for index in 0..self.symbols.len() {
             let energy = self.symbols[index].residual_energy;
-            // A narrow burst on one pilot is often like its neighbours by chance, but seldom for three symbols running.
-            let mut is_hit = false;
-            for near in (index.saturating_sub(1)..self.symbols.len().min(index + 2)).filter(|_| energy > limit) {
-                is_hit = is_hit || self.abrupt_energy(simd, near, scales) > LEAST_ABRUPT_SHARE * energy;
-            }
+            let is_hit = energy > limit && self.abrupt_energy(simd, index, scales) > LEAST_ABRUPT_SHARE * energy;
             let symbol = &mut self.symbols[index];
             symbol.is_hit = is_hit;
             symbol.weight = if symbol.is_hit { quiet / symbol.residual_energy } else { 1.0 };
